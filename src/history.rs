@@ -1,4 +1,4 @@
-//! `history.json`: recent PC figures and each node's time down. Times are seconds since 1970.
+//! `history.json`: recent PC figures and network loads, and each node's time down. Times are seconds since 1970.
 
 use std::collections::BTreeMap;
 
@@ -10,6 +10,11 @@ const VERSION: u32 = 1;
 const KEPT: usize = 64;
 /// The published PC is the median of this many benchmarks, so a change shows once two agree on it.
 const SMOOTHED_OVER: usize = 3;
+/// Samples of the network load that are kept: a quarter of an hour at the usual pace of `watch`.
+const LOADS_KEPT: usize = 15;
+/// Fewer say nothing about what lasts.
+const LOADS_NEEDED: usize = 5;
+const LOAD_MEMORY_S: u64 = 86_400;
 /// Time down is forgotten at the pace of this many seconds of watching: 90 days.
 const DOWNTIME_MEMORY_S: f64 = 90.0 * 86_400.0;
 
@@ -20,6 +25,12 @@ pub struct PcSample {
     pub estimated: bool,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct LoadSample {
+    at: u64,
+    packets_per_s: f64,
+}
+
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 struct Record {
@@ -28,6 +39,10 @@ struct Record {
     down_s: f64,
     failures: u64,
     is_down: bool,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    loads: Vec<LoadSample>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lasting_packets_per_s: Option<f64>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -102,6 +117,36 @@ impl History {
         })
     }
 
+    /// Adds one short sample of a node's network load, taken at the time `at`.
+    pub fn record_load(&mut self, node: &str, at: u64, packets_per_s: f64) {
+        let record = self.nodes.entry(node.to_owned()).or_default();
+        let loads = &mut record.loads;
+        loads.retain(|sample| at.abs_diff(sample.at) < LOAD_MEMORY_S);
+        loads.push(LoadSample {
+            at,
+            packets_per_s: packets_per_s.round(),
+        });
+        loads.drain(..loads.len().saturating_sub(LOADS_KEPT));
+        if loads.len() < LOADS_NEEDED {
+            record.lasting_packets_per_s = None;
+            return;
+        }
+
+        // The figure stays while it lies between the quartiles, so a load that comes and goes does not swing it.
+        let mut rates: Vec<f64> = loads.iter().map(|sample| sample.packets_per_s).collect();
+        rates.sort_by(f64::total_cmp);
+        let quarter = rates.len() / 4;
+        let low = rates[quarter];
+        let high = rates[rates.len() - 1 - quarter];
+        let before = record.lasting_packets_per_s.unwrap_or(0.0);
+        record.lasting_packets_per_s = Some(before.max(low).min(high));
+    }
+
+    /// The packets a second that most recent samples bear out. `None` until there are enough.
+    pub fn lasting_load(&self, node: &str) -> Option<f64> {
+        self.nodes.get(node)?.lasting_packets_per_s
+    }
+
     /// Counts `seconds` of watching during which the node answered, or did not.
     pub fn record_presence(&mut self, node: &str, is_up: bool, seconds: f64) {
         let record = self.nodes.entry(node.to_owned()).or_default();
@@ -150,6 +195,24 @@ mod tests {
             history.smoothed_pc("vm1").unwrap().read_mb_s
         });
         assert_eq!(published, [60.0, 60.0, 60.0, 59.0, 59.0, 31.0]);
+    }
+
+    #[test]
+    fn only_a_load_that_lasts_counts() {
+        let mut history = History::default();
+        let mut after = |at: u64, samples: &[f64]| {
+            for &sample in samples {
+                history.record_load("vm1", at, sample);
+            }
+            history.lasting_load("vm1")
+        };
+        let coming_and_going = [9000.0, 10.0].repeat(20);
+
+        assert_eq!(after(0, &[9000.0]), None);
+        assert_eq!(after(0, &coming_and_going), Some(10.0));
+        assert_eq!(after(0, &[9000.0; 12]), Some(9000.0));
+        assert_eq!(after(0, &coming_and_going), Some(9000.0));
+        assert_eq!(after(2 * LOAD_MEMORY_S, &[9000.0]), None);
     }
 
     #[test]

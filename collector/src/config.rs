@@ -78,12 +78,20 @@ section!(Config {
     namenodes: Vec<String> = Vec::new(),
     hdfs_user: Option<String> = None,
     hosts_file: Option<PathBuf> = None,
+    hadoop: Hadoop = Hadoop::default(),
     rtt: Rtt = Rtt::default(),
     clock: Clock = Clock::default(),
     pc: Pc = Pc::default(),
     net: Net = Net::default(),
     idle: Idle = Idle::default(),
     watch: Watch = Watch::default(),
+});
+
+section!(Hadoop {
+    home: Option<PathBuf> = None,
+    conf: Option<PathBuf> = None,
+    keytab: Option<PathBuf> = None,
+    principal: Option<String> = None,
 });
 
 section!(Rtt {
@@ -142,6 +150,7 @@ section!(Watch {
     estimate_after: Duration = Duration::from_secs(3 * 86_400),
     #[serde(with = "humantime_serde")]
     plan_every: Duration = Duration::from_secs(6 * 3600),
+    snapshots: bool = true,
     balance: Balance = Balance::Pc,
     threshold_percent: f64 = Request::USUAL_THRESHOLD_PERCENT,
     max_fill_percent: f64 = Request::USUAL_MAX_FILL_PERCENT,
@@ -165,6 +174,9 @@ impl Config {
             .labels
             .iter_mut()
             .chain(&mut config.hosts_file)
+            .chain(&mut config.hadoop.home)
+            .chain(&mut config.hadoop.conf)
+            .chain(&mut config.hadoop.keytab)
             .chain([&mut config.keys])
         {
             *file = folder.join(&file);
@@ -200,6 +212,10 @@ impl Config {
         };
         let rules = [
             (!self.nodes.is_empty(), "nodes lists no VM"),
+            (
+                self.hadoop.keytab.is_some() == self.hadoop.principal.is_some(),
+                "hadoop.keytab and hadoop.principal need each other",
+            ),
             (
                 within(&self.agent_timeout, 100, 600_000),
                 "agent_timeout must be from 100ms to 10m",

@@ -6,6 +6,7 @@ mod config;
 mod console;
 mod fleet;
 mod folder;
+mod hadoop_client;
 mod knowledge;
 mod namenode;
 mod publish;

@@ -14,7 +14,6 @@ use crate::console::{self, Answer, counted};
 use crate::folder::{self, Change, Contents, Folder};
 use crate::report;
 
-const HOSTS_JSON: &str = "hadoop/upgrade-domain/hosts.json";
 const MOST_NODES_SHOWN: usize = 128;
 
 /// What goes into `hosts.json` besides the topology.
@@ -58,14 +57,11 @@ pub(crate) fn hadoop_files(
     let locations = Locations::new(topology);
     change.put(folder::SCRIPT, &locations.script(Depth::Rack))?;
     change.put(folder::TABLE, &locations.table())?;
-    change.put(
-        "hadoop/nodegroup/topology.sh",
-        &locations.script(Depth::Host),
-    )?;
+    change.put(folder::NODE_GROUP_SCRIPT, &locations.script(Depth::Host))?;
     let home = change.folder.path().canonicalize()?;
     for way in Way::ALL {
         change.put(
-            &format!("{}/hdfs-site.xml", way.folder()),
+            &folder::site_file(way),
             &way.site_xml(&home.to_string_lossy()),
         )?;
     }
@@ -76,11 +72,12 @@ pub(crate) fn hadoop_files(
         .unwrap_or_default();
     let earlier = change
         .folder
-        .read(HOSTS_JSON, HostsFile::read)?
+        .read(folder::HOSTS_JSON, HostsFile::read)?
         .unwrap_or_default();
-    let notes = hosts.carry_over(earlier, topology, &admissions.datanodes);
+    let mut notes = hosts.carry_over(earlier, topology, &admissions.datanodes);
     hosts.merge(topology, &admissions.datanodes);
-    change.put(HOSTS_JSON, &hosts.to_json())?;
+    notes.extend(hosts.keep_maintenance(topology, &admissions.datanodes, console::unix_time()));
+    change.put(folder::HOSTS_JSON, &hosts.to_json())?;
     placement(change, topology, contents).map(|()| notes)
 }
 
@@ -94,9 +91,23 @@ pub(crate) fn placement(
 }
 
 pub(crate) fn placement_table(topology: &Topology, contents: &Contents) -> String {
-    Locations::new(topology).placement_table(
-        &Cluster::surveyed(topology, &contents.capacities, &contents.loads).weights(),
-    )
+    let cluster = Cluster::surveyed(topology, &contents.capacities, &lasting_loads(contents));
+    Locations::new(topology).placement_table(&cluster.weights())
+}
+
+/// A measured row is one short sample, so the history speaks for it. A row without a time is the operator's own figure.
+fn lasting_loads(contents: &Contents) -> Vec<NetLoad> {
+    let lasting = |row: &NetLoad| {
+        let packets_per_s = match row.measured_at {
+            Some(_) => contents.history.lasting_load(&row.node)?,
+            None => row.packets_per_s,
+        };
+        Some(NetLoad {
+            packets_per_s,
+            ..row.clone()
+        })
+    };
+    contents.loads.iter().filter_map(lasting).collect()
 }
 
 /// Each node's rows of `pc.csv` and `netload.csv`.

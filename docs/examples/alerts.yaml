@@ -42,6 +42,11 @@ groups:
           severity: critical
         annotations:
           summary: One host's failure would destroy replicated blocks; run rackscope apply
+      - alert: RackscopePartsNotRead
+        expr: rackscope_parts_not_read > 0
+        for: 7h
+        annotations:
+          summary: Two plans in a row did not read a part of the cluster; the report names it
       - alert: RackscopePcOld
         expr: max(rackscope_pc_age_seconds) > 14 * 86400
         annotations:

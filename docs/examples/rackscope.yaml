@@ -11,9 +11,15 @@ agent_timeout: 3s           # on top of the time that a measurement rightly take
 quorum_percent: 50          # more than this share of the agents must answer
 labels: []                  # files, as for --labels
 two_tiers: null             # hosts or racks, as for --two-tiers
-namenodes: []               # web addresses, for watch, doctor and hosts.json
-hdfs_user: null             # the user that watch's fsck runs as
+namenodes: []               # web addresses of every nameservice's NameNodes, for watch, doctor and hosts.json
+hdfs_user: null             # without Kerberos, the user that watch's fsck runs as
 hosts_file: null            # your dfs.hosts file, to merge into hosts.json
+
+hadoop:                     # Hadoop's own client, for NameNodes with Kerberos or a private CA
+  home: null                # null is HADOOP_HOME, or the hadoop command on PATH
+  conf: null                # null is as for that command
+  keytab: null              # null uses the user's ticket
+  principal: null           # the keytab's; _HOST stands for this machine's name
 
 rtt:
   probe: null               # udp-kernel, icmp-kernel or icmp-user; null chooses
@@ -51,6 +57,7 @@ watch:
   pc_window_utc: null       # such as 22:00-05:00
   estimate_after: 3days     # without a benchmark for this long, PC is estimated from real work
   plan_every: 6h
+  snapshots: true           # false spares the NameNode the walk through every snapshot
   balance: pc
   threshold_percent: 5
   max_fill_percent: 90

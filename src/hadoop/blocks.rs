@@ -15,6 +15,15 @@ pub(crate) enum Storage {
 impl Storage {
     pub(crate) const MOVABLE: [Self; 4] = [Self::Disk, Self::Ssd, Self::Archive, Self::Nvdimm];
 
+    /// From Hadoop's name for it.
+    pub(crate) fn named(name: &str) -> Self {
+        let names = ["DISK", "SSD", "ARCHIVE", "NVDIMM"];
+        let known = names
+            .iter()
+            .position(|known| name.eq_ignore_ascii_case(known));
+        known.map_or(Self::Other, |at| Self::MOVABLE[at])
+    }
+
     pub(crate) fn bit(self) -> u8 {
         1 << self as u8
     }
@@ -62,6 +71,8 @@ pub(crate) struct File {
     pub name_start: u32,
     /// An index into the coding policies, plus one; 0 for a replicated file.
     pub coding: u8,
+    /// An index into the block pools.
+    pub pool: u8,
     pub is_open: bool,
 }
 
@@ -96,6 +107,38 @@ impl Coding {
     }
 }
 
+/// One nameservice's blocks. Each pool numbers its own, so equal ids in two are two blocks.
+#[derive(Debug, Clone)]
+pub(crate) struct BlockPool {
+    pub id: String,
+    /// The live DataNodes that its summary counts.
+    pub datanode_count: Option<usize>,
+}
+
+/// Some of the block pools, by their numbers.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct PoolSet(u128);
+
+impl PoolSet {
+    pub(crate) const CAPACITY: usize = u128::BITS as usize;
+
+    pub(crate) fn of(pool: usize) -> Self {
+        Self(1 << pool)
+    }
+
+    pub(crate) fn contains(self, pool: usize) -> bool {
+        self.0 >> pool & 1 == 1
+    }
+
+    pub(crate) fn add(&mut self, pool: usize) {
+        self.add_all(Self::of(pool));
+    }
+
+    pub(crate) fn add_all(&mut self, pools: Self) {
+        self.0 |= pools.0;
+    }
+}
+
 /// A DataNode as fsck shows it.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Holder {
@@ -104,11 +147,16 @@ pub(crate) struct Holder {
     pub upgrade_domain: Option<String>,
     /// The [`Storage::bit`] of every type seen on it.
     pub storages: u8,
+    /// Those of which it holds a replica.
+    pub pools: PoolSet,
 }
 
 /// The blocks that fsck listed.
 #[derive(Debug, Default)]
 pub struct BlockMap {
+    pub(crate) pools: Vec<BlockPool>,
+    /// Several nameservices were asked, and they need not have the same DataNodes.
+    pub(crate) is_federated: bool,
     pub(crate) holders: Vec<Holder>,
     pub(crate) directories: Vec<String>,
     pub(crate) file_names: String,
@@ -118,13 +166,15 @@ pub struct BlockMap {
     /// Each replica's index in its erasure-coded group. It ends at the last replica that has one.
     pub(crate) fragments: Vec<u8>,
     pub(crate) codings: Vec<Coding>,
-    /// The live DataNodes that the summary counts.
+    /// The most live DataNodes that a summary counts.
     pub(crate) datanode_count: Option<usize>,
     /// The subtrees that are listed whole.
     pub(crate) paths: Vec<String>,
     pub(crate) lacks_storage_types: bool,
     /// Open files that fsck counted but did not list.
     pub(crate) omits_open_files: bool,
+    /// A sentence on each part of the subtree that is not in the map.
+    pub(crate) not_read: Vec<String>,
 }
 
 impl BlockMap {
@@ -181,41 +231,7 @@ impl BlockMap {
         )
     }
 
-    /// Snapshots, and files renamed during the walk, list a block again. The first listing stays.
-    pub(super) fn drop_repeated_blocks(&mut self) {
-        let mut ids: Vec<i64> = self.blocks.iter().map(|block| block.id).collect();
-        ids.sort_unstable();
-        let mut unseen: rustc_hash::FxHashMap<i64, bool> = ids
-            .windows(2)
-            .filter(|pair| pair[0] == pair[1])
-            .map(|pair| (pair[0], true))
-            .collect();
-        drop(ids);
-        if unseen.is_empty() {
-            return;
-        }
-        self.fragments.resize(self.replicas.len(), 0);
-        let (mut blocks, mut replicas) = (0, 0);
-        for file in 0..self.files.len() {
-            let listed = self.blocks_of(file);
-            self.files[file].first_block = blocks as u32;
-            for block in listed {
-                if unseen
-                    .get_mut(&self.blocks[block].id)
-                    .is_none_or(std::mem::take)
-                {
-                    let slots = self.slots_of(block);
-                    self.blocks[blocks] = Block {
-                        first_replica: replicas as u32,
-                        ..self.blocks[block]
-                    };
-                    self.replicas.copy_within(slots.clone(), replicas);
-                    self.fragments.copy_within(slots.clone(), replicas);
-                    (blocks, replicas) = (blocks + 1, replicas + slots.len());
-                }
-            }
-        }
-        self.blocks.truncate(blocks);
-        self.replicas.truncate(replicas);
+    pub(crate) fn is_being_written(&self, file: usize, block: usize) -> bool {
+        self.files[file].is_open && block + 1 == self.blocks_of(file).end
     }
 }

@@ -1,11 +1,16 @@
 //! The DataNodes, from `hdfs dfsadmin -report` or the NameNode's JMX.
 
+use std::collections::BTreeMap;
+
 use rackscope_input::{InputError, Source, is_chatter};
 use serde_json::Value;
 
-use super::DEFAULT_RACK;
+use super::{DEFAULT_RACK, Volume};
+use crate::names::split_port;
 
 const REMEDY: &str = "Save the whole output of `hdfs dfsadmin -report`, run as the HDFS superuser";
+/// How the report and JMX both start to say so, in lower case.
+const SAFE_MODE: &str = "safe mode is on";
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
@@ -32,6 +37,16 @@ pub struct DataNode {
     pub capacity_bytes: Option<u64>,
     pub used_bytes: Option<u64>,
     pub remaining_bytes: Option<u64>,
+    /// Also true while it is down, and its state is therefore dead.
+    pub is_in_maintenance: bool,
+    /// The NameNode that lists it is in safe mode.
+    pub is_namenode_in_safe_mode: bool,
+    /// The block pools that it serves; empty if that is not known.
+    pub pools: Vec<String>,
+    /// Empty if they are not known.
+    pub volumes: Vec<Volume>,
+    /// Where it serves its own JMX, as a URL. Only the NameNode's JMX says.
+    pub web_address: Option<String>,
 }
 
 impl DataNode {
@@ -41,8 +56,29 @@ impl DataNode {
             .map(String::as_str)
     }
 
+    /// Makes one record of each DataNode's listings, in several sections or by several NameNodes.
+    pub fn merge(listings: Vec<Self>) -> Vec<Self> {
+        let mut nodes = BTreeMap::<String, Self>::new();
+        for listing in listings {
+            let Some(known) = nodes.get_mut(&listing.address) else {
+                nodes.insert(listing.address.clone(), listing);
+                continue;
+            };
+            known.state = known.state.max(listing.state);
+            known.is_in_maintenance |= listing.is_in_maintenance;
+            known.is_namenode_in_safe_mode |= listing.is_namenode_in_safe_mode;
+            known.pools.extend(listing.pools);
+            if known.volumes.is_empty() {
+                known.volumes = listing.volumes;
+            }
+        }
+        nodes.into_values().collect()
+    }
+
     fn note_admin_state(&mut self, state: &str) {
-        let state = match state.to_lowercase().as_str() {
+        let state = state.to_lowercase();
+        self.is_in_maintenance |= state.contains("maintenance");
+        let state = match state.as_str() {
             "normal" | "in service" => DataNodeState::InService,
             state if state.contains("decommission") => DataNodeState::Leaving,
             // Also any state that a later Hadoop adds: such a node is left alone.
@@ -69,9 +105,8 @@ pub fn read_datanodes(mut source: Source<'_>) -> Result<Vec<DataNode>, InputErro
     }
     let listed = if json.is_empty() {
         report
-            .end_section()
-            .map_err(|problem| source.error(problem, REMEDY))?;
-        report.nodes
+            .finish()
+            .map_err(|problem| source.error(problem, REMEDY))?
     } else {
         Source::new(&name, json.as_bytes())?
             .json()?
@@ -79,17 +114,10 @@ pub fn read_datanodes(mut source: Source<'_>) -> Result<Vec<DataNode>, InputErro
             .flat_map(from_jmx)
             .collect()
     };
-    // A node can appear in several sections.
-    let mut nodes = std::collections::BTreeMap::<String, DataNode>::new();
-    for node in listed {
-        let state = node.state;
-        let known = nodes.entry(node.address.clone()).or_insert(node);
-        known.state = known.state.max(state);
-    }
-    if nodes.is_empty() {
+    if listed.is_empty() {
         return Err(source.error("it lists no DataNodes", REMEDY));
     }
-    Ok(nodes.into_values().collect())
+    Ok(DataNode::merge(listed))
 }
 
 #[derive(Default)]
@@ -98,22 +126,28 @@ struct Report {
     in_dead_section: bool,
     /// How many nodes there should be at the end of this section.
     expected: Option<usize>,
+    /// Before Hadoop 2.5 the sections have no counts, and one line has them all.
+    expected_in_all: usize,
+    is_in_safe_mode: bool,
 }
 
 impl Report {
     fn take(&mut self, line: &str) -> Result<(), String> {
         let Some((key, value)) = line.split_once(':') else {
+            self.is_in_safe_mode |= line.to_lowercase().starts_with(SAFE_MODE);
             return Ok(());
         };
-        let (key, value) = (key.trim().to_lowercase(), value.trim());
-        if let Some((kind, count)) = key.split_once("datanodes (") {
+        let key = key.trim().to_lowercase();
+        let value = value.trim();
+        if key == "datanodes available" {
+            // As in "3 (4 total, 1 dead)".
+            let all = value.split_once('(').and_then(|(_, rest)| count(rest));
+            self.expected_in_all = self.nodes.len().saturating_add(all.unwrap_or(0));
+        } else if let Some((kind, rest)) = key.split_once(" datanodes") {
             self.end_section()?;
             self.in_dead_section = kind.trim() == "dead";
-            self.expected = count
-                .trim_end_matches(')')
-                .parse()
-                .ok()
-                .map(|n: usize| n.saturating_add(self.nodes.len()));
+            let announced = rest.split_once('(').and_then(|(_, rest)| count(rest));
+            self.expected = announced.map(|count| count.saturating_add(self.nodes.len()));
         } else if key == "name" {
             let mut words = value
                 .split_whitespace()
@@ -128,6 +162,7 @@ impl Report {
                 } else {
                     DataNodeState::InService
                 },
+                is_namenode_in_safe_mode: self.is_in_safe_mode,
                 ..DataNode::default()
             });
         } else if let Some(node) = self.nodes.last_mut() {
@@ -154,6 +189,12 @@ impl Report {
         Ok(())
     }
 
+    fn finish(mut self) -> Result<Vec<DataNode>, String> {
+        self.expected = self.expected.max(Some(self.expected_in_all));
+        self.end_section()?;
+        Ok(self.nodes)
+    }
+
     fn end_section(&self) -> Result<(), String> {
         let cut_short = self
             .nodes
@@ -173,6 +214,11 @@ impl Report {
     }
 }
 
+/// The number at the start of a text.
+fn count(text: &str) -> Option<usize> {
+    text.split([' ', ')']).next()?.parse().ok()
+}
+
 fn from_jmx(document: &Value) -> Vec<DataNode> {
     let mut nodes = Vec::new();
     let beans = document["beans"]
@@ -187,10 +233,12 @@ fn from_jmx(document: &Value) -> Vec<DataNode> {
             .as_str()
             .and_then(|text| serde_json::from_str(text).ok())
             .unwrap_or_default();
+        let safe_mode = bean["Safemode"].as_str().unwrap_or_default();
         for (name, facts) in listed {
             let text = |key: &str| facts[key].as_str().map(str::to_owned);
             let mut node = DataNode {
                 address: text("xferaddr").unwrap_or_else(|| name.clone()),
+                web_address: web_address(&name, &facts),
                 names: vec![name],
                 location: text("location"),
                 upgrade_domain: text("upgradeDomain"),
@@ -200,17 +248,32 @@ fn from_jmx(document: &Value) -> Vec<DataNode> {
                     DataNodeState::InService
                 },
                 capacity_bytes: facts["capacity"].as_u64(),
-                used_bytes: facts["used"].as_u64(),
+                used_bytes: facts["used"].as_u64().or(facts["usedSpace"].as_u64()),
                 remaining_bytes: facts["remaining"].as_u64(),
+                is_namenode_in_safe_mode: safe_mode.to_lowercase().starts_with(SAFE_MODE),
+                ..DataNode::default()
             };
             let decommissioned =
                 (facts["decommissioned"] == true).then(|| "decommissioned".to_owned());
-            text("adminState")
-                .or(decommissioned)
-                .into_iter()
-                .for_each(|state| node.note_admin_state(&state));
+            if let Some(state) = text("adminState").or(decommissioned) {
+                node.note_admin_state(&state);
+            }
             nodes.push(node);
         }
     }
     nodes
+}
+
+/// A port that is not served is listed as 0. A certificate is for the node's name, not for its address.
+fn web_address(name: &str, facts: &Value) -> Option<String> {
+    let served = |key: &str| {
+        let address = facts[key].as_str()?;
+        let port = split_port(address).1.filter(|&port| port > 0)?;
+        Some((address, port))
+    };
+    if let Some((address, _)) = served("infoAddr") {
+        return Some(format!("http://{address}"));
+    }
+    let (_, port) = served("infoSecureAddr")?;
+    Some(format!("https://{}:{port}", split_port(name).0))
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
+use super::settings::{STRIPED_POLICY_KEY, striped_policy};
 use super::{DEFAULT_RACK, DataNode, DataNodeState, Depth, Locations, Way};
 use crate::names::{number_groups, some_of};
 use crate::topology::{Node, Topology};
@@ -59,6 +60,7 @@ pub fn diagnose(
     );
     exam.check_locations();
     exam.check_policy();
+    exam.check_erasure_coding();
     exam.findings
 }
 
@@ -238,6 +240,31 @@ impl<'a> Exam<'a> {
         }
     }
 
+    fn check_erasure_coding(&mut self) {
+        const REMEDY: &str = "If you have erasure-coded files, put this release's rackscope-hadoop.jar on the class \
+             path, set dfs.block.placement.ec.classname to \
+             org.apache.hadoop.hdfs.server.blockmanagement.RackscopeStripedPlacementPolicy, restart the NameNodes, \
+             and run `rackscope plan`.";
+        if self.setting(STRIPED_POLICY_KEY) == striped_policy() {
+            return;
+        }
+
+        let shares_hosts = self.topology.hosts().count() < self.topology.nodes.len();
+        let (check, problem) = match self.way {
+            Some(Way::NodeGroups) if self.topology.racks().count() > 1 => (
+                "erasure-coding-with-node-groups",
+                "With node groups, Hadoop's policy for erasure-coded files takes each host for a rack. The loss of \
+                 one real rack can then destroy most of them.",
+            ),
+            Some(Way::Plugin) if shares_hosts => (
+                "erasure-coding-not-host-aware",
+                "Replicas are kept off one host, but the fragments of erasure-coded files are not.",
+            ),
+            _ => return,
+        };
+        self.find(check, Severity::Warning, problem.to_owned(), REMEDY);
+    }
+
     fn check_policy(&mut self) {
         let hosts = self.topology.hosts().count();
         let Some(way) = self.way else {
@@ -264,6 +291,8 @@ impl<'a> Exam<'a> {
         let wrong = some_of(
             way.settings("")
                 .into_iter()
+                // That one has a finding of its own.
+                .filter(|(key, _)| *key != STRIPED_POLICY_KEY)
                 .filter(is_wrong)
                 .map(|(key, _)| key),
         );

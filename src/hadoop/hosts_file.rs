@@ -10,6 +10,8 @@ use crate::topology::Topology;
 
 const ADMIN_STATE: &str = "adminState";
 const MAINTENANCE_END: &str = "maintenanceExpireTimeInMS";
+/// For a maintenance whose end we cannot know. HDFS does not replace the node's replicas until then.
+const ASSUMED_MAINTENANCE_HOURS: u64 = 24;
 
 type Entry = Map<String, Value>;
 
@@ -110,31 +112,16 @@ impl HostsFile {
     pub fn merge(&mut self, topology: &Topology, datanodes: &[DataNode]) {
         let (locations, names) = (Locations::new(topology), Names::new(topology, datanodes));
         for (number, datanode) in datanodes.iter().enumerate() {
-            let (address, node) = (
-                split_port(&datanode.address).0,
-                names.nodes.find_any(datanode.spellings()),
-            );
-            let lists_it = |name: &str| {
-                let (listed_node, listed) = names.identify(name);
-                name == address || listed == Some(number) || (node.is_some() && listed_node == node)
-            };
-            if !self.entries.iter().any(|entry| lists_it(host_name(entry))) {
-                self.entries.push(entry(address, None));
+            let is_listed = |entry: &Entry| names.stands_for(host_name(entry), number);
+            if !self.entries.iter().any(is_listed) {
+                self.entries
+                    .push(entry(split_port(&datanode.address).0, None));
             }
             // Such a node is in an exclude file, which HDFS stops reading once it has this one.
-            let is_its_own = |entry: &&mut Entry| {
-                lists_it(host_name(entry))
-                    && port(entry).is_none_or(|port| {
-                        Some(port) == split_port(&datanode.address).1.map(u64::from)
-                    })
-            };
-            for entry in self
-                .entries
-                .iter_mut()
-                .filter(|_| datanode.state == DataNodeState::Leaving)
-                .filter(is_its_own)
-            {
-                entry.entry(ADMIN_STATE).or_insert(json!("DECOMMISSIONED"));
+            if datanode.state == DataNodeState::Leaving {
+                for entry in self.entries_of(&names, number) {
+                    entry.entry(ADMIN_STATE).or_insert(json!("DECOMMISSIONED"));
+                }
             }
         }
         let listed = NameIndex::new([self.entries.iter().map(host_name)]);
@@ -170,6 +157,56 @@ impl HostsFile {
         }
     }
 
+    /// After [`Self::merge`]: keeps each DataNode that is in maintenance so, unless its entry states
+    /// otherwise. HDFS ignores a maintenance whose end has passed, and tells nobody when one ends. Returns notes.
+    pub fn keep_maintenance(
+        &mut self,
+        topology: &Topology,
+        datanodes: &[DataNode],
+        unix_time: u64,
+    ) -> Vec<String> {
+        let names = Names::new(topology, datanodes);
+        let now_ms = unix_time.saturating_mul(1000);
+        let assumed_end_ms = now_ms.saturating_add(ASSUMED_MAINTENANCE_HOURS * 3_600_000);
+
+        let mut notes = Vec::new();
+        for (number, datanode) in datanodes.iter().enumerate() {
+            if !datanode.is_in_maintenance {
+                continue;
+            }
+            for entry in self.entries_of(&names, number) {
+                let name = host_name(entry).to_owned();
+                let end_ms = entry.get(MAINTENANCE_END).and_then(Value::as_u64);
+                let state = entry.entry(ADMIN_STATE).or_insert(json!("IN_MAINTENANCE"));
+                if state != "IN_MAINTENANCE" {
+                    notes.push(format!(
+                        "hosts.json ends the maintenance of {name}, because its entry has the adminState {state}."
+                    ));
+                } else if end_ms <= Some(now_ms) {
+                    entry.insert(MAINTENANCE_END.to_owned(), json!(assumed_end_ms));
+                    notes.push(format!(
+                        "{name} is in maintenance, and the NameNode does not say until when. hosts.json keeps it so \
+                         for {ASSUMED_MAINTENANCE_HOURS} hours. For the true end, give your dfs.hosts file as --hosts-file."
+                    ));
+                }
+            }
+        }
+        notes
+    }
+
+    /// The entries that HDFS applies to a DataNode.
+    fn entries_of(
+        &mut self,
+        names: &Names<'_>,
+        datanode: usize,
+    ) -> impl Iterator<Item = &mut Entry> {
+        let own_port = split_port(&names.datanodes[datanode].address).1;
+        self.entries.iter_mut().filter(move |entry| {
+            names.stands_for(host_name(entry), datanode)
+                && port(entry).is_none_or(|port| Some(port) == own_port.map(u64::from))
+        })
+    }
+
     pub fn to_json(&self) -> String {
         format!("{:#}\n", json!(self.entries))
     }
@@ -188,6 +225,14 @@ impl<'a> Names<'a> {
             running: NameIndex::new(datanodes.iter().map(DataNode::spellings)),
             datanodes,
         }
+    }
+
+    fn stands_for(&self, name: &str, datanode: usize) -> bool {
+        let own = &self.datanodes[datanode];
+        let (named_node, named_datanode) = self.identify(name);
+        name == split_port(&own.address).0
+            || named_datanode == Some(datanode)
+            || (named_node.is_some() && named_node == self.nodes.find_any(own.spellings()))
     }
 
     /// The node of the topology, and the DataNode, that a name stands for.

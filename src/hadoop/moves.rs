@@ -14,6 +14,8 @@ pub struct Move {
     pub to: String,
     /// The block's file when the plan was made. It saves asking the NameNode.
     pub path: Option<String>,
+    /// The block pool, which names the nameservice. Older plans do not say.
+    pub pool: Option<String>,
 }
 
 impl Move {
@@ -25,6 +27,7 @@ impl Move {
             Column::required(&["from"]),
             Column::required(&["to"]),
             Column::optional(&["path"]),
+            Column::optional(&["pool"]),
         ];
         let mut table = Table::new(source.with_size_limit(16 << 30))?;
         table.require_header(COLUMNS)?;
@@ -57,6 +60,7 @@ impl Move {
                 from: node(3)?,
                 to: node(4)?,
                 path: row.optional(5)?.map(str::to_owned),
+                pool: row.optional(6)?.map(str::to_owned),
             });
         }
         Ok(moves)

@@ -2,6 +2,12 @@
 
 const PACKAGE: &str = "org.apache.hadoop.hdfs.server.blockmanagement";
 const POLICY_KEY: &str = "dfs.block.replicator.classname";
+pub(super) const STRIPED_POLICY_KEY: &str = "dfs.block.placement.ec.classname";
+
+/// Our policy for erasure-coded writes.
+pub(super) fn striped_policy() -> String {
+    format!("{PACKAGE}.RackscopeStripedPlacementPolicy")
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Way {
@@ -71,9 +77,25 @@ impl Way {
                 ),
                 ("dfs.hosts", own("hosts.json")),
             ],
-            Self::Plugin => vec![("rackscope.placement.file", own("placement.txt"))],
+            Self::Plugin => vec![
+                (STRIPED_POLICY_KEY, striped_policy()),
+                ("rackscope.placement.file", own("placement.txt")),
+            ],
         });
         settings
+    }
+
+    /// A comment for its `hdfs-site.xml`. The remedy needs our jar, so it cannot be a setting there.
+    fn warning(self) -> String {
+        if self != Self::NodeGroups {
+            return String::new();
+        }
+        format!(
+            "<!-- Warning: with node groups, Hadoop's policy for erasure-coded files takes each host for a rack, and \
+             the loss of one real rack can destroy most such files. If you have any, put rackscope-hadoop.jar on the \
+             class path and also set {STRIPED_POLICY_KEY} to {}. -->\n",
+            striped_policy()
+        )
     }
 
     pub fn site_xml(self, folder: &str) -> String {
@@ -92,7 +114,8 @@ impl Way {
         };
         format!(
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by Rackscope. Merge all of these into every \
-             NameNode's hdfs-site.xml, with the paths as the NameNode sees them. -->\n<configuration>\n{}</configuration>\n",
+             NameNode's hdfs-site.xml, with the paths as the NameNode sees them. -->\n{}<configuration>\n{}</configuration>\n",
+            self.warning(),
             self.settings(folder)
                 .iter()
                 .map(property)

@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::sites::Groups;
-use super::state::{HOST, RACK, State, View};
+use super::site::{Groups, HOST, RACK};
+use super::state::State;
+use super::view::View;
 use crate::topology::{Node, Topology, Verdict};
 
-/// HDFS's three replicas are meant to be on three machines, however few the cluster has.
-const HOSTS_ALWAYS_WANTED: usize = 3;
 const LISTED_DIRECTORIES: usize = 20;
 
 /// Each block is counted once, under the first of `missing` to `safe` that applies.
@@ -20,6 +19,7 @@ pub struct Assessment {
     pub missing: u64,
     pub under_replicated: u64,
     pub shared_host: u64,
+    /// One rack's loss would destroy it, where the racks allow better.
     pub single_rack: u64,
     /// A replica is on a node outside the topology or may not be live, or the hosts are undetermined.
     pub undetermined: u64,
@@ -31,6 +31,8 @@ pub struct Assessment {
     pub left_single_by_a_host: u64,
     pub erasure_coded: u64,
     pub erasure_coded_destroyed_by_a_host: u64,
+    /// Where there are several racks, the groups that the loss of some one would destroy.
+    pub erasure_coded_destroyed_by_a_rack: u64,
     /// In tree order.
     pub hosts: Vec<Loss>,
     pub racks: Vec<Loss>,
@@ -53,6 +55,8 @@ pub struct Loss {
 #[non_exhaustive]
 pub struct DirectoryRisk {
     pub path: String,
+    /// Its block pool, where there are several.
+    pub pool: Option<String>,
     pub blocks: u64,
     pub at_risk: u64,
     pub destroyed_by_a_host: u64,
@@ -65,61 +69,49 @@ impl Assessment {
 
     pub(super) fn of(state: &State, topology: &Topology) -> Self {
         let mut all = Self::default();
-        let (mut hosts, mut racks) = (
-            vec![Loss::default(); state.sites.len()],
-            vec![Loss::default(); state.sites.len()],
-        );
-        let mut directories = vec![[0_u64; 3]; state.map.directories.len()];
-        for (file, view) in state.views() {
+        let mut hosts = vec![Loss::default(); state.sites.len()];
+        let mut racks = hosts.clone();
+        let mut directories = vec![DirectoryTally::default(); state.map.directories.len()];
+        for view in state.views() {
+            let is_missing = state.readable(&view, |_| false) < view.needed();
+            let mut by_host = WorstLoss::default();
+            let mut by_rack = WorstLoss::default();
+            if !is_missing {
+                by_host = count_losses(state, &view, HOST, &mut hosts);
+                by_rack = count_losses(state, &view, RACK, &mut racks);
+            }
+
             let at_risk_before = all.at_risk();
             let is_unclear = state.is_unclear[view.block];
-            let live = if is_unclear {
-                usize::from(state.map.blocks[view.block].live)
-            } else {
-                view.live.len()
-            };
-            let is_missing = state.readable(&view, |_| false) < view.needed();
-            let (destroyed, left_single) = if is_missing {
-                (false, false)
-            } else {
-                count_losses(state, &view, HOST, &mut hosts)
-            };
-            if !is_missing {
-                count_losses(state, &view, RACK, &mut racks);
-            }
-            let known = view.groups.len();
-            let hosts_wanted = known
-                .min(view.wanted)
-                .min(state.host_count.max(HOSTS_ALWAYS_WANTED));
             *match () {
                 () if is_missing => &mut all.missing,
-                () if live < view.wanted => &mut all.under_replicated,
-                () if view.distinct(HOST) < hosts_wanted
-                    || (destroyed && view.wanted > 1 && !is_unclear) =>
-                {
-                    &mut all.shared_host
-                }
+                () if state.live_count(&view) < view.wanted => &mut all.under_replicated,
+                () if view.shares_a_host() => &mut all.shared_host,
+                () if by_host.destroys && view.wanted > 1 && !is_unclear => &mut all.shared_host,
                 () if is_unclear || view.unknowns() > 0 => &mut all.undetermined,
-                () if view.distinct(RACK) < view.wanted.min(state.rack_count).min(2) => {
-                    &mut all.single_rack
-                }
+                () if view.depends_on_a_rack() => &mut all.single_rack,
                 () if topology.verdict.hosts == Verdict::Undetermined => &mut all.undetermined,
                 () => &mut all.safe,
             } += 1;
             all.blocks += 1;
-            all.destroyed_by_a_host += u64::from(destroyed);
-            all.unreplicated += u64::from(destroyed && view.wanted == 1);
-            all.left_single_by_a_host += u64::from(left_single && !destroyed);
-            all.erasure_coded += u64::from(view.coding.is_some());
-            all.erasure_coded_destroyed_by_a_host += u64::from(view.coding.is_some() && destroyed);
-            let [blocks, at_risk, doomed] =
-                &mut directories[state.map.files[file].directory as usize];
-            (*blocks, *at_risk, *doomed) = (
-                *blocks + 1,
-                *at_risk + all.at_risk() - at_risk_before,
-                *doomed + u64::from(destroyed),
-            );
+            all.destroyed_by_a_host += u64::from(by_host.destroys);
+            all.unreplicated += u64::from(by_host.destroys && view.wanted == 1);
+            all.left_single_by_a_host += u64::from(by_host.leaves_single && !by_host.destroys);
+            if view.coding.is_some() {
+                all.erasure_coded += 1;
+                all.erasure_coded_destroyed_by_a_host += u64::from(by_host.destroys);
+                all.erasure_coded_destroyed_by_a_rack +=
+                    u64::from(by_rack.destroys && view.reach.racks > 1);
+            }
+
+            let file = &state.map.files[view.file];
+            let directory = &mut directories[file.directory as usize];
+            directory.pool = file.pool;
+            directory.blocks += 1;
+            directory.at_risk += all.at_risk() - at_risk_before;
+            directory.destroyed_by_a_host += u64::from(by_host.destroys);
         }
+
         let named = |losses: &[Loss], of: fn(&Groups) -> u16, name: fn(&Node) -> &String| {
             let groups: BTreeMap<usize, u16> = state
                 .sites
@@ -134,37 +126,57 @@ impl Assessment {
             };
             groups.into_iter().map(loss).collect()
         };
-        (all.hosts, all.racks) = (
-            named(&hosts, HOST, |node| &node.host),
-            named(&racks, RACK, |node| &node.rack),
-        );
-        let mut risky: Vec<(usize, [u64; 3])> = directories
-            .into_iter()
-            .enumerate()
-            .filter(|(_, [_, risk, doomed])| risk + doomed > 0)
-            .collect();
-        risky.sort_by_key(|&(_, [_, at_risk, doomed])| std::cmp::Reverse((doomed, at_risk)));
-        all.directories
-            .extend(risky.into_iter().take(LISTED_DIRECTORIES).map(
-                |(directory, [blocks, at_risk, destroyed_by_a_host])| DirectoryRisk {
-                    path: state.map.directories[directory].clone(),
-                    blocks,
-                    at_risk,
-                    destroyed_by_a_host,
-                },
-            ));
+        all.hosts = named(&hosts, HOST, |node| &node.host);
+        all.racks = named(&racks, RACK, |node| &node.rack);
+        all.directories = riskiest(state, &directories);
         all
     }
 }
 
-/// Charges the block to each of its groups. Returns whether one would destroy it, and whether one would leave nothing to spare.
+#[derive(Clone, Copy, Default)]
+struct DirectoryTally {
+    pool: u8,
+    blocks: u64,
+    at_risk: u64,
+    destroyed_by_a_host: u64,
+}
+
+fn riskiest(state: &State, directories: &[DirectoryTally]) -> Vec<DirectoryRisk> {
+    let mut risky: Vec<(&String, &DirectoryTally)> = (state.map.directories.iter())
+        .zip(directories)
+        .filter(|(_, tally)| tally.at_risk + tally.destroyed_by_a_host > 0)
+        .collect();
+    risky.sort_by_key(|(_, tally)| std::cmp::Reverse((tally.destroyed_by_a_host, tally.at_risk)));
+    risky.truncate(LISTED_DIRECTORIES);
+
+    let pools = &state.map.pools;
+    let risk = |(path, tally): (&String, &DirectoryTally)| DirectoryRisk {
+        path: path.clone(),
+        pool: (pools.len() > 1).then(|| pools[usize::from(tally.pool)].id.clone()),
+        blocks: tally.blocks,
+        at_risk: tally.at_risk,
+        destroyed_by_a_host: tally.destroyed_by_a_host,
+    };
+    risky.into_iter().map(risk).collect()
+}
+
+/// What the loss of some one host, or some one rack, does to a block.
+#[derive(Clone, Copy, Default)]
+struct WorstLoss {
+    destroys: bool,
+    /// With nothing to spare.
+    leaves_single: bool,
+}
+
+/// Charges the block to each of its groups.
 fn count_losses(
     state: &State,
     view: &View,
     of: fn(&Groups) -> u16,
     losses: &mut [Loss],
-) -> (bool, bool) {
-    let (mut worst, bytes) = ((false, false), state.map.blocks[view.block].bytes);
+) -> WorstLoss {
+    let mut worst = WorstLoss::default();
+    let bytes = state.map.blocks[view.block].bytes;
     let sites = view
         .live
         .iter()
@@ -188,7 +200,8 @@ fn count_losses(
             loss.destroyed += u64::from(destroyed);
             loss.destroyed_bytes += if destroyed { bytes } else { 0 };
             loss.left_single += u64::from(left_single);
-            worst = (worst.0 || destroyed, worst.1 || left_single);
+            worst.destroys |= destroyed;
+            worst.leaves_single |= left_single;
         }
     }
     worst

@@ -6,7 +6,7 @@
 use super::pool::Share;
 use super::relay::relay;
 use super::shortlist::{Judgement, Shortlist};
-use super::state::{RACK, State};
+use super::state::State;
 use super::{Balance, Reason, Step};
 use crate::hadoop::{Standing, Storage};
 
@@ -191,7 +191,8 @@ fn sweep(state: &mut State, sweep: Sweep) {
             .collect(),
         givers: shares.iter().filter(|share| gives(share)).count(),
         targets: Shortlist::new(&state.sites, |site| {
-            sweep.phase.takes(&shares[site]) && state.sites[site].has_room(sweep.least_bytes)
+            sweep.phase.takes(&shares[site])
+                && state.sites[site].has_room(sweep.storage, sweep.least_bytes)
         }),
         file_bytes: vec![0.0; shares.len()],
         file_level: 0.0,
@@ -295,8 +296,8 @@ impl Sweeper {
         if !is_wanted || bytes >= self.gives_below[from] || weight == 0.0 {
             return;
         }
-        let view = state.view(block, coding);
-        if !state.may_balance(file, &view) {
+        let view = state.view(file, block);
+        if !state.may_balance(&view) {
             return;
         }
         let home = state.sites[from].groups;
@@ -307,10 +308,13 @@ impl Sweeper {
         };
         let judge = |to: usize| match &pool.shares[to] {
             share if !phase.takes(share) => Judgement::Retired,
-            share if !phase.fits(source, share, weight) || !state.sites[to].has_room(bytes) => {
+            share
+                if !phase.fits(source, share, weight)
+                    || !state.sites[to].has_room(storage, bytes) =>
+            {
                 Judgement::NotThisTime
             }
-            _ if !by_the_rules(state.can_move(&view, slot, to, bytes)) => Judgement::NotThisTime,
+            _ if !by_the_rules(state.can_balance(&view, slot, to, bytes)) => Judgement::NotThisTime,
             share if self.file_level == 0.0 => Judgement::Score(share.deviation(weight / 2.0)),
             // While it still has the choice, a sweep leaves no target with more of the file than the source had.
             _ if matches!(pick, Pick::Surplus(_))
@@ -323,7 +327,7 @@ impl Sweeper {
         let found = self.targets.pick(
             &state.sites,
             home.rack,
-            |rack| by_the_rules(view.keeps(RACK, &home, rack)),
+            |rack| by_the_rules(view.keeps_racks_even(&home, rack)),
             judge,
         );
         match found {

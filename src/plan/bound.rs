@@ -5,7 +5,8 @@
 
 use super::Balance;
 use super::pool::Pool;
-use super::state::{HOST, RACK, State};
+use super::site::HOST;
+use super::state::State;
 use crate::hadoop::Storage;
 
 /// What the bound needs to know of the cluster before any step.
@@ -29,7 +30,7 @@ impl Start {
             evicted: vec![(0, 0.0); sites],
             largest: vec![0.0; sites],
         };
-        for (file, view) in state.views().filter(|(_, view)| !view.live.is_empty()) {
+        for view in state.views().filter(|view| !view.live.is_empty()) {
             let weight = start.pools[0].weight(state.map.blocks[view.block].bytes);
             for &slot in &view.live {
                 let largest = &mut start.largest[usize::from(state.map.replicas[slot].node)];
@@ -40,22 +41,23 @@ impl Start {
                 )));
             }
             let is_short_of_fragments = view.coding.is_some() && view.live.len() < view.wanted;
-            if view.unknowns() > 0 || is_short_of_fragments || state.is_in_flux(file, &view) {
+            if view.unknowns() > 0 || is_short_of_fragments || state.is_in_flux(&view) {
                 continue;
             }
             let copies = view.wanted.min(sites).saturating_sub(view.live.len());
             let hosts_short = view
                 .wanted
-                .min(state.host_count)
+                .min(view.reach.hosts)
                 .saturating_sub(view.distinct(HOST));
-            let racks_short = view
-                .wanted
-                .min(state.rack_count)
-                .min(2)
-                .saturating_sub(view.distinct(RACK));
+            // Where no layout outlives every rack, the plan owes the block only a second one.
+            let racks_short = if view.can_outlive_a_rack() {
+                view.racks_lacking().max(copies + view.rack_surplus())
+            } else {
+                usize::from(view.depends_on_a_rack())
+            };
             start.copies += copies as u64;
             start.repairs += copies.max(hosts_short).max(racks_short) as u64;
-            if hosts_short > 0 && view.wanted <= state.host_count && view.coding.is_none() {
+            if hosts_short > 0 && view.wanted <= view.reach.hosts && view.coding.is_none() {
                 let repeats = |at: &usize| {
                     view.groups[..*at]
                         .iter()

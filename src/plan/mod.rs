@@ -4,12 +4,17 @@ mod assess;
 mod balance;
 mod bound;
 mod pool;
+mod reach;
 mod relay;
 mod repair;
+mod rules;
 mod shortlist;
+mod site;
 mod sites;
 mod state;
 mod summary;
+mod unmet;
+mod view;
 
 use std::io::{self, Write};
 use std::str::FromStr;
@@ -117,7 +122,9 @@ pub enum PlanError {
 enum Reason {
     MissingReplica,
     SharedHost,
+    /// One rack's loss would destroy the block.
     SingleRack,
+    UnevenRacks,
     Balance,
 }
 
@@ -127,6 +134,7 @@ impl Reason {
             Self::MissingReplica => "missing-replica".to_owned(),
             Self::SharedHost => "shared-host".to_owned(),
             Self::SingleRack => "single-rack".to_owned(),
+            Self::UnevenRacks => "uneven-racks".to_owned(),
             Self::Balance => format!("balance-{balance}"),
         }
     }
@@ -198,37 +206,43 @@ impl Plan {
             Reason::MissingReplica,
             Reason::SharedHost,
             Reason::SingleRack,
+            Reason::UnevenRacks,
             Reason::Balance,
         ]
         .map(|r| r.name(*balance));
-        let (mut listed, mut coding, mut path) = (0..0, None, String::new());
-        writeln!(out, "action,block,bytes,from,to,reason,path")?;
+        let pools: Vec<String> = map.pools.iter().map(|pool| csv_cell(&pool.id)).collect();
+
+        // Steps come in runs of one file, whose cells are made once.
+        let mut file = 0;
+        let mut listed = 0..0;
+        let mut path = String::new();
+        writeln!(out, "action,block,bytes,from,to,reason,path,pool")?;
         for step in steps {
-            let (block, slot) = (step.block as usize, step.slot as usize);
+            let block = step.block as usize;
+            let slot = step.slot as usize;
             if !listed.contains(&block) {
-                let file = map.file_of(block);
+                file = map.file_of(block);
+                listed = map.blocks_of(file);
                 let (directory, name) = map.path_of(file);
-                (listed, coding, path) = (
-                    map.blocks_of(file),
-                    map.coding_of(file),
-                    csv_cell(&[directory, name].concat()),
-                );
+                path = csv_cell(&[directory, name].concat());
             }
+
+            let coding = map.coding_of(file);
             let action = if step.reason == Reason::MissingReplica {
                 "copy"
             } else {
                 "move"
             };
             let id = map.blocks[block].id + coding.map_or(0, |_| i64::from(map.fragments[slot]));
-            let (from, to) = (
-                &addresses[usize::from(step.from)],
-                &addresses[usize::from(step.to)],
-            );
-            let (bytes, reason) = (
-                map.replica_bytes(block, slot, coding),
-                &reasons[step.reason as usize],
-            );
-            writeln!(out, "{action},blk_{id},{bytes},{from},{to},{reason},{path}")?;
+            let from = &addresses[usize::from(step.from)];
+            let to = &addresses[usize::from(step.to)];
+            let bytes = map.replica_bytes(block, slot, coding);
+            let reason = &reasons[step.reason as usize];
+            let pool = &pools[usize::from(map.files[file].pool)];
+            writeln!(
+                out,
+                "{action},blk_{id},{bytes},{from},{to},{reason},{path},{pool}"
+            )?;
         }
         Ok(())
     }

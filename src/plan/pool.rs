@@ -1,7 +1,7 @@
 //! What each node holds and should hold. Replicas keep their storage type, so each type is balanced apart.
 
 use super::Balance;
-use super::sites::{Role, Site};
+use super::site::{Role, Site};
 use super::state::State;
 use crate::hadoop::{Standing, Storage};
 
@@ -77,17 +77,17 @@ impl State {
             }
         }
         let (factors, by_space) = (reliability_factors(&self.sites), self.balances_space());
-        let weight = |site: &Site| match self.balance {
+        let weight = |site: &Site, storage: Storage| match self.balance {
             Balance::Pc => site.read_mb_s.unwrap_or(0.0),
-            Balance::Space => site.capacity_bytes.unwrap_or(0) as f64,
+            Balance::Space => site.space(storage).capacity_bytes.unwrap_or(0) as f64,
             // The most reliable rack is filled three times as full as the least.
             Balance::Reliability => {
-                site.capacity_bytes.unwrap_or(0) as f64
+                site.space(storage).capacity_bytes.unwrap_or(0) as f64
                     * (0.5 + factors[usize::from(site.groups.rack)])
             }
             Balance::Count | Balance::None => 1.0,
         };
-        for pool in &mut self.pools {
+        for (storage, pool) in Storage::MOVABLE.into_iter().zip(&mut self.pools) {
             let total =
                 pool.members().map(|share| share.load).sum::<f64>() + std::mem::take(&mut to_come);
             let members = || {
@@ -97,17 +97,16 @@ impl State {
                     .filter(|(share, _)| share.is_member)
             };
             // No node is asked to hold more than fits; what it cannot take is shared among the rest.
-            let fits = |share: &Share, site: &Site| match site
-                .room_bytes
-                .filter(|_| self.balance == Balance::Reliability)
-            {
-                Some(room) => (share.load + room as f64).max(0.0),
-                None => f64::INFINITY,
+            let fits = |share: &Share, site: &Site| match site.space(storage).room_bytes {
+                Some(room) if self.balance == Balance::Reliability => {
+                    (share.load + room as f64).max(0.0)
+                }
+                _ => f64::INFINITY,
             };
             let level = fill_level(
                 total,
                 members()
-                    .map(|(share, site)| (weight(site), fits(share, site)))
+                    .map(|(share, site)| (weight(site, storage), fits(share, site)))
                     .collect(),
             );
             for (share, site) in pool
@@ -116,9 +115,9 @@ impl State {
                 .zip(&self.sites)
                 .filter(|(share, _)| share.is_member)
             {
-                share.target = (level * weight(site)).min(fits(share, site));
+                share.target = (level * weight(site, storage)).min(fits(share, site));
                 share.scale = if by_space {
-                    site.capacity_bytes.unwrap_or(0) as f64
+                    site.space(storage).capacity_bytes.unwrap_or(0) as f64
                 } else {
                     share.target
                 };
@@ -163,19 +162,23 @@ impl State {
             .filter(|(_, site)| site.role == Role::Open)
         {
             if self.balances_space() {
-                // A report gives one figure for all of a node's storage, so the node goes with its main type.
-                let main = pools
-                    .iter_mut()
+                // A report gives one figure for all of a node's storage. With no better, the node goes with its main type.
+                let load = |storage: &Storage| pools[*storage as usize].shares[number].load;
+                let main = Storage::MOVABLE
+                    .into_iter()
                     .rev()
-                    .max_by(|a, b| a.shares[number].load.total_cmp(&b.shares[number].load));
-                if let (Some(main), Some(used), Some(1..)) =
-                    (main, site.used_bytes, site.capacity_bytes)
-                {
-                    main.shares[number] = Share {
-                        is_member: true,
-                        load: used as f64,
-                        ..Share::default()
-                    };
+                    .max_by(|a, b| load(a).total_cmp(&load(b)));
+                for storage in Storage::MOVABLE {
+                    let space = site.space(storage);
+                    if let (Some(used), Some(1..)) = (space.used_bytes, space.capacity_bytes)
+                        && (site.by_type.is_some() || Some(storage) == main)
+                    {
+                        pools[storage as usize].shares[number] = Share {
+                            is_member: true,
+                            load: used as f64,
+                            ..Share::default()
+                        };
+                    }
                 }
             } else if self.balance != Balance::Pc || site.read_mb_s.is_some() {
                 for storage in Storage::MOVABLE {

@@ -5,25 +5,30 @@
 
 use std::collections::VecDeque;
 
-use super::state::{RACK, State, View};
+use super::state::State;
+use super::view::View;
 use super::{Reason, Step};
 use crate::hadoop::{Standing, Storage};
 
 /// A node that cannot give one of this many replicas to another hardly can at all.
 const REPLICAS_TRIED: usize = 2000;
 
-/// By site: the block and slot of replicas that may move. They all weigh the same.
-struct Movable(Vec<Vec<(usize, usize)>>);
+#[derive(Clone, Copy)]
+struct Listed {
+    file: usize,
+    block: usize,
+    slot: usize,
+}
+
+/// By site: replicas that may move. They all weigh the same.
+struct Movable(Vec<Vec<Listed>>);
 
 /// Returns whether it made any move.
 pub(super) fn relay(state: &mut State, storage: Storage, usual_bytes: u64) -> bool {
     let (pool, steps_before) = (&state.pools[storage as usize], state.steps.len());
     let weight = pool.weight(usual_bytes);
     let mut movable = Movable(vec![Vec::new(); state.sites.len()]);
-    for (_, view) in state
-        .views()
-        .filter(|(file, view)| state.may_balance(*file, view))
-    {
+    for view in state.views().filter(|view| state.may_balance(view)) {
         for &slot in &view.live {
             let (replica, bytes) = (
                 state.map.replicas[slot],
@@ -34,12 +39,16 @@ pub(super) fn relay(state: &mut State, storage: Storage, usual_bytes: u64) -> bo
                 && pool.weight(bytes) == weight
                 && list.len() < REPLICAS_TRIED
             {
-                list.push((view.block, slot));
+                list.push(Listed {
+                    file: view.file,
+                    block: view.block,
+                    slot,
+                });
             }
         }
     }
     for list in &mut movable.0 {
-        list.sort_by_key(|&(_, slot)| state.map.replicas[slot].standing == Standing::Planned);
+        list.sort_by_key(|listed| state.map.replicas[listed.slot].standing == Standing::Planned);
     }
     while let Some(chain) = movable.find_chain(state, storage, weight) {
         let before = state.steps.len();
@@ -65,14 +74,11 @@ impl Movable {
     fn on<'a>(&'a self, state: &'a State, site: usize) -> impl Iterator<Item = (View, usize, u64)> {
         let still_there = self.0[site]
             .iter()
-            .filter(move |(_, slot)| usize::from(state.map.replicas[*slot].node) == site);
-        still_there.map(|&(block, slot)| {
-            let coding = state.coding_of(block);
-            (
-                state.view(block, coding),
-                slot,
-                state.map.replica_bytes(block, slot, coding),
-            )
+            .filter(move |listed| usize::from(state.map.replicas[listed.slot].node) == site);
+        still_there.map(|&Listed { file, block, slot }| {
+            let view = state.view(file, block);
+            let bytes = state.map.replica_bytes(block, slot, view.coding);
+            (view, slot, bytes)
         })
     }
 
@@ -116,14 +122,13 @@ impl Movable {
                 for (view, slot, bytes) in self.on(state, from) {
                     unreached.retain(|rack| !rack.is_empty());
                     let suits = |rack: &&mut Vec<usize>| {
-                        view.keeps(
-                            RACK,
+                        view.keeps_racks_even(
                             &state.sites[from].groups,
                             &state.sites[rack[0]].groups,
                         )
                     };
                     for to in unreached.iter_mut().filter(suits).flat_map(|rack| {
-                        rack.extract_if(.., |to| state.can_move(&view, slot, *to, bytes))
+                        rack.extract_if(.., |to| state.can_balance(&view, slot, *to, bytes))
                     }) {
                         reached_from[to] = Some(from);
                         queue.push_back(to);
@@ -141,7 +146,7 @@ impl Movable {
             let is_unused =
                 |block: usize| steps.iter().all(|(step, _)| step.block as usize != block);
             let (view, slot, bytes) = self.on(state, link[0]).find(|(view, slot, bytes)| {
-                is_unused(view.block) && state.can_move(view, *slot, link[1], *bytes)
+                is_unused(view.block) && state.can_balance(view, *slot, link[1], *bytes)
             })?;
             steps.push((
                 Step {

@@ -1,10 +1,16 @@
 //! Restores missing replicas and spreads crowded ones, most endangered first.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
+use smallvec::SmallVec;
+
+use super::pool::{Pool, Share};
+use super::rules::Hindrance;
 use super::shortlist::{Judgement, Shortlist};
-use super::sites::{Groups, Role};
-use super::state::{HOST, RACK, State, View};
+use super::site::{Groups, HOST, RACK, Role};
+use super::state::State;
+use super::view::View;
 use super::{Reason, Step};
 use crate::hadoop::{Standing, Storage};
 
@@ -12,53 +18,65 @@ use crate::hadoop::{Standing, Storage};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Obstacle {
     Budget,
+    BeingWritten,
     InFlux,
-    NoTarget(Reason),
+    LostFragments,
+    FewHosts,
+    NoSource(Reason),
+    NoTarget(Reason, Hindrance),
+}
+
+/// What a block should have next. The lesser need is the more urgent.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Need {
+    reason: Reason,
+    /// How many host failures the block would now survive.
+    margin: usize,
 }
 
 /// Returns how many blocks each obstacle kept from being repaired.
 pub(super) fn repair(state: &mut State) -> BTreeMap<Obstacle, u64> {
     let mut obstacles = BTreeMap::new();
+    let mut count = |obstacle: Obstacle| *obstacles.entry(obstacle).or_default() += 1;
+
     // A block takes one step and queues again, so every block leaves the worst state before any leaves the next.
-    let mut queue: BTreeMap<(Reason, usize), Vec<(u32, u32)>> = BTreeMap::new();
-    for (file, view) in state.views() {
-        match next_need(state, &view, Reason::MissingReplica) {
-            Some(_) if state.is_in_flux(file, &view) => {
-                *obstacles.entry(Obstacle::InFlux).or_default() += 1
-            }
-            Some(need) => queue
-                .entry(need)
-                .or_default()
-                .push((file as u32, view.block as u32)),
-            None if state.is_unclear[view.block]
-                && usize::from(state.map.blocks[view.block].live) < view.wanted =>
-            {
-                *obstacles.entry(Obstacle::InFlux).or_default() += 1;
-            }
-            None => {}
+    let mut queue: BTreeMap<Need, Vec<(u32, u32)>> = BTreeMap::new();
+    for view in state.views() {
+        let need = next_need(state, &view, Reason::MissingReplica);
+        if let Some(obstacle) = standing_obstacle(state, &view, need) {
+            count(obstacle);
+        }
+        if let Some(need) = need
+            && !state.is_in_flux(&view)
+        {
+            let blocks = queue.entry(need).or_default();
+            blocks.push((view.file as u32, view.block as u32));
         }
     }
+
     let mut repairer = Repairer {
         work: vec![0; state.sites.len()],
         targets: Vec::new(),
         steps_since_listing: 0,
     };
-    while let Some(((reason, _), blocks)) = queue.pop_first() {
+    while let Some((Need { reason, .. }, blocks)) = queue.pop_first() {
         for (file, block) in blocks {
-            let coding = state.map.coding_of(file as usize);
-            let from_reason =
-                match repairer.step(state, &state.view(block as usize, coding), reason) {
-                    Ok(()) => reason,
-                    Err(obstacle) => {
-                        *obstacles.entry(obstacle).or_default() += 1;
-                        // A second rack may still be had. An under-replicated block cannot be moved: nothing would be dropped.
-                        if obstacle != Obstacle::NoTarget(Reason::SharedHost) {
-                            continue;
-                        }
-                        Reason::SingleRack
-                    }
-                };
-            if let Some(need) = next_need(state, &state.view(block as usize, coding), from_reason) {
+            let view = state.view(file as usize, block as usize);
+            let mut from_reason = reason;
+            if let Err(obstacle) = repairer.step(state, &view, reason) {
+                // Where no layout outlives every rack, the most even one is not the best.
+                if reason != Reason::UnevenRacks || view.can_outlive_a_rack() {
+                    count(obstacle);
+                }
+                // Better racks may still be had. An under-replicated block cannot be moved: nothing would be dropped.
+                if reason != Reason::SharedHost || obstacle == Obstacle::Budget {
+                    continue;
+                }
+                from_reason = Reason::SingleRack;
+            }
+
+            let view = state.view(view.file, view.block);
+            if let Some(need) = next_need(state, &view, from_reason) {
                 queue.entry(need).or_default().push((file, block));
             }
         }
@@ -66,32 +84,71 @@ pub(super) fn repair(state: &mut State) -> BTreeMap<Obstacle, u64> {
     obstacles
 }
 
-/// The block's first need from `from` on, and how many host failures it would now survive.
-fn next_need(state: &State, view: &View, from: Reason) -> Option<(Reason, usize)> {
-    let hosts = view.distinct(HOST);
-    let margin = match view.coding {
-        Some(_) => (view.live.len() + 1).saturating_sub(view.needed() + view.most_on_one_host()),
-        None => (hosts + view.unknowns()).saturating_sub(1),
-    };
-    let is_crowded = match view.coding {
-        Some(_) if state.host_count < view.groups.len() => {
-            view.most_on_one_host() > view.groups.len().div_ceil(state.host_count.max(1))
-                || hosts < state.host_count
-        }
-        _ => hosts < view.groups.len().min(state.host_count),
-    };
+/// What keeps a block at risk whichever steps are made.
+fn standing_obstacle(state: &State, view: &View, need: Option<Need>) -> Option<Obstacle> {
+    let is_short = state.live_count(view) < view.wanted;
+    let is_at_risk = is_short || need.is_some_and(|need| need.reason < Reason::UnevenRacks);
+    if is_at_risk && state.map.is_being_written(view.file, view.block) {
+        Some(Obstacle::BeingWritten)
+    } else if is_at_risk && state.is_in_flux(view) {
+        Some(Obstacle::InFlux)
+    } else if is_short && view.coding.is_some() {
+        let can_be_read = state.readable(view, |_| false) >= view.needed();
+        can_be_read.then_some(Obstacle::LostFragments)
+    } else {
+        view.lacks_hosts().then_some(Obstacle::FewHosts)
+    }
+}
+
+/// The block's first need from `from` on.
+fn next_need(state: &State, view: &View, from: Reason) -> Option<Need> {
     let reason = if view.live.len() < view.wanted {
         // A lost fragment must be computed, which only a DataNode can do.
         let has_source = !view.live.is_empty() || state.leaving(view).next().is_some();
-        Some(Reason::MissingReplica).filter(|_| view.coding.is_none() && has_source)
-    } else if is_crowded && from <= Reason::SharedHost {
-        Some(Reason::SharedHost)
+        if view.coding.is_some() || !has_source {
+            return None;
+        }
+        Reason::MissingReplica
+    } else if from <= Reason::SharedHost && is_crowded(view) {
+        Reason::SharedHost
+    } else if view.unknowns() > 0 {
+        return None;
+    } else if view.depends_on_a_rack() {
+        Reason::SingleRack
+    } else if view.racks_lacking() + view.rack_surplus() > 0 {
+        Reason::UnevenRacks
     } else {
-        let is_in_one_rack = view.unknowns() == 0
-            && view.distinct(RACK) < view.live.len().min(state.rack_count).min(2);
-        is_in_one_rack.then_some(Reason::SingleRack)
+        return None;
     };
-    reason.map(|reason| (reason, margin))
+
+    let margin = match view.coding {
+        Some(_) => (view.live.len() + 1).saturating_sub(view.needed() + view.most_in_one(HOST)),
+        None => (view.distinct(HOST) + view.unknowns()).saturating_sub(1),
+    };
+    Some(Need { reason, margin })
+}
+
+/// Whether the hosts allow a better spread.
+fn is_crowded(view: &View) -> bool {
+    let placed = view.groups.len();
+    let is_uneven =
+        view.coding.is_some() && view.most_in_one(HOST) > placed.div_ceil(view.reach.hosts.max(1));
+    is_uneven || view.distinct(HOST) < placed.min(view.reach.hosts)
+}
+
+/// One step, before it is taken.
+struct Choice {
+    /// The slot that is read, and the one that is filled.
+    source: usize,
+    slot: usize,
+    target: Target,
+}
+
+#[derive(Clone, Copy)]
+struct Target {
+    site: usize,
+    /// Zero spreads the block best.
+    rank: usize,
 }
 
 struct Repairer {
@@ -104,10 +161,36 @@ struct Repairer {
 
 impl Repairer {
     fn step(&mut self, state: &mut State, view: &View, reason: Reason) -> Result<(), Obstacle> {
-        // Giving replicas up can make a node short again.
+        self.refresh_targets(state);
+        let choice = match reason {
+            Reason::MissingReplica => self.choose_copy(state, view)?,
+            _ => self.choose_move(state, view, reason)?,
+        };
+        let bytes = state
+            .map
+            .replica_bytes(view.block, choice.source, view.coding);
+        if !state.affords(bytes) {
+            return Err(Obstacle::Budget);
+        }
+
+        let replica = state.map.replicas[choice.source];
+        self.work[usize::from(replica.node)] += u32::from(reason == Reason::MissingReplica);
+        let step = Step {
+            block: view.block as u32,
+            slot: choice.slot as u32,
+            from: replica.node,
+            to: choice.target.site as u16,
+            reason,
+        };
+        state.take(step, copy_storage(replica.storage), bytes);
+        Ok(())
+    }
+
+    /// Giving replicas up can make a node short again.
+    fn refresh_targets(&mut self, state: &State) {
         if self.targets.is_empty() || self.steps_since_listing * 8 > state.sites.len() {
-            let list = |pool: &super::pool::Pool| {
-                let below = |limit: fn(&super::pool::Share) -> f64| {
+            let list = |pool: &Pool| {
+                let below = |limit: fn(&Share) -> f64| {
                     Shortlist::new(&state.sites, |site| {
                         pool.shares[site].is_member
                             && pool.shares[site].load < limit(&pool.shares[site])
@@ -115,154 +198,212 @@ impl Repairer {
                 };
                 [below(|share| share.lower), below(|share| share.upper)]
             };
-            (self.targets, self.steps_since_listing) = (state.pools.iter().map(list).collect(), 0);
+            self.targets = state.pools.iter().map(list).collect();
+            self.steps_since_listing = 0;
         }
         self.steps_since_listing += 1;
-        let (source, slot, to) = self
-            .choose(state, view, reason)
-            .ok_or(Obstacle::NoTarget(reason))?;
-        let bytes = state.map.replica_bytes(view.block, source, view.coding);
-        if !state.affords(bytes) {
-            return Err(Obstacle::Budget);
-        }
-        let replica = state.map.replicas[source];
-        self.work[usize::from(replica.node)] += u32::from(reason == Reason::MissingReplica);
-        let step = Step {
-            block: view.block as u32,
-            slot: slot as u32,
-            from: replica.node,
-            to: to as u16,
-            reason,
-        };
-        state.take(step, copy_storage(replica.storage), bytes);
-        Ok(())
     }
 
-    /// The slot that is read, the slot that is filled, and the target.
-    fn choose(
+    fn choose_copy(&mut self, state: &State, view: &View) -> Result<Choice, Obstacle> {
+        let reason = Reason::MissingReplica;
+        let is_vacant = |slot: &usize| state.map.replicas[*slot].standing == Standing::Vacant;
+        let mut slots = state.map.slots_of(view.block);
+        let slot = slots.find(is_vacant).ok_or(Obstacle::InFlux)?;
+
+        // LDBAS's choice: the holder with the least recovery work.
+        let work = |slot: &usize| {
+            (
+                state.site_of(*slot).role != Role::Open,
+                self.work[usize::from(state.map.replicas[*slot].node)],
+            )
+        };
+        let least_busy = view.live.iter().copied().min_by_key(work);
+        let source = least_busy
+            .or_else(|| state.leaving(view).next())
+            .ok_or(Obstacle::NoSource(reason))?;
+
+        let target = self
+            .target(state, view, source, reason)
+            .map_err(|hindrance| Obstacle::NoTarget(reason, hindrance))?;
+        Ok(Choice {
+            source,
+            slot,
+            target,
+        })
+    }
+
+    fn choose_move(
         &mut self,
         state: &State,
         view: &View,
         reason: Reason,
-    ) -> Option<(usize, usize, usize)> {
-        if reason == Reason::MissingReplica {
-            let vacant = state
-                .map
-                .slots_of(view.block)
-                .find(|&slot| state.map.replicas[slot].standing == Standing::Vacant)?;
-            // LDBAS's choice: the holder with the least recovery work.
-            let work = |slot: &usize| {
-                (
-                    state.site_of(*slot).role != Role::Open,
-                    self.work[usize::from(state.map.replicas[*slot].node)],
-                )
+    ) -> Result<Choice, Obstacle> {
+        let mut best: Option<Choice> = None;
+        let mut obstacle = Obstacle::NoSource(reason);
+        for slot in sources(state, view, reason) {
+            let target = match self.target(state, view, slot, reason) {
+                Ok(target) => target,
+                Err(hindrance) => {
+                    obstacle = obstacle.max(Obstacle::NoTarget(reason, hindrance));
+                    continue;
+                }
             };
-            let source = view
-                .live
-                .iter()
-                .copied()
-                .min_by_key(work)
-                .or_else(|| state.leaving(view).next())?;
-            return Some((source, vacant, self.target(state, view, source, reason)?.1));
-        }
-        let crowding = |slot: usize| view.count(HOST, &state.site_of(slot).groups);
-        let fullness = |slot: usize| {
-            let replica = state.map.replicas[slot];
-            state.pools[replica.storage as usize].shares[usize::from(replica.node)].deviation(0.0)
-        };
-        let may_go = |slot: &usize| {
-            state.can_give(*slot) && (reason == Reason::SingleRack || crowding(*slot) > 1)
-        };
-        let mut sources: smallvec::SmallVec<[usize; 9]> =
-            view.live.iter().copied().filter(may_go).collect();
-        sources.sort_by(|&a, &b| {
-            crowding(b)
-                .cmp(&crowding(a))
-                .then(fullness(b).total_cmp(&fullness(a)))
-        });
-        let mut best = None;
-        for slot in sources {
-            let Some((rank, to)) = self.target(state, view, slot, reason) else {
-                continue;
-            };
-            best = best
-                .filter(|&(best_rank, _)| best_rank <= rank)
-                .or(Some((rank, (slot, slot, to))));
-            if rank == 0 {
+            if best
+                .as_ref()
+                .is_none_or(|best| target.rank < best.target.rank)
+            {
+                best = Some(Choice {
+                    source: slot,
+                    slot,
+                    target,
+                });
+            }
+            if target.rank == 0 {
                 break;
             }
         }
-        best.map(|(_, choice)| choice)
+        best.ok_or(obstacle)
     }
 
-    /// The target that spreads the block best, with its rank; among those, the one that serves the balance best.
+    /// The target that spreads the block best; among those, the one that serves the balance best.
     fn target(
         &mut self,
         state: &State,
         view: &View,
         slot: usize,
         reason: Reason,
-    ) -> Option<(usize, usize)> {
-        let storage = copy_storage(state.map.replicas[slot].storage);
-        let (from, bytes) = (
-            state.site_of(slot).groups,
-            state.map.replica_bytes(view.block, slot, view.coding),
-        );
-        let wants_new_rack = view.distinct(RACK) == 1 && state.rack_count > 1;
-        let rack_suits = |to: &Groups| !wants_new_rack || view.count(RACK, to) == 0;
-        let rank = |to: usize| {
-            let groups = &state.sites[to].groups;
-            let on_host = view.count(HOST, groups);
-            let is_allowed = match reason {
-                Reason::MissingReplica => state.can_take(view, to, storage, bytes),
-                Reason::SharedHost if view.coding.is_some() => {
-                    on_host + 1 < view.count(HOST, &from)
-                }
-                Reason::SharedHost => on_host == 0,
-                _ => rack_suits(groups),
-            };
-            (is_allowed
-                && (reason == Reason::MissingReplica || state.can_move(view, slot, to, bytes)))
-            .then(|| 2 * on_host + usize::from(!rack_suits(groups)))
-        };
-        let pool = &state.pools[storage as usize];
-        let weight = pool.weight(bytes);
-        for (list, only_the_short) in self.targets[storage as usize].iter_mut().zip([true, false]) {
-            let judge = |to: usize| match &pool.shares[to] {
-                share
-                    if share.load
-                        >= if only_the_short {
-                            share.lower
-                        } else {
-                            share.upper
-                        } =>
-                {
+    ) -> Result<Target, Hindrance> {
+        let search = Search::new(state, view, slot, reason);
+        let pool = &state.pools[search.storage as usize];
+        let weight = pool.weight(search.bytes);
+
+        let lists = &mut self.targets[search.storage as usize];
+        for (list, only_the_short) in lists.iter_mut().zip([true, false]) {
+            let judge = |to: usize| {
+                let share = &pool.shares[to];
+                let limit = if only_the_short {
+                    share.lower
+                } else {
+                    share.upper
+                };
+                if share.load >= limit {
                     Judgement::Retired
-                }
-                share if share.load + weight > share.upper || rank(to) != Some(0) => {
+                } else if share.load + weight > share.upper || search.rank(to) != Ok(0) {
                     Judgement::NotThisTime
+                } else {
+                    Judgement::Score(share.deviation(weight / 2.0))
                 }
-                share => Judgement::Score(share.deviation(weight / 2.0)),
             };
-            if let Some(to) = list.pick(&state.sites, from.rack, rack_suits, judge) {
-                return Some((0, to));
+            let suits = |rack: &Groups| search.rack_suits(rack);
+            if let Some(site) = list.pick(&state.sites, search.from.rack, suits, judge) {
+                return Ok(Target { site, rank: 0 });
             }
         }
-        let order = |to: usize| {
-            (
-                !pool.shares[to].is_member,
-                state.sites[to].is_loaded,
-                pool.shares[to].deviation(weight / 2.0),
-            )
+
+        let order = |target: &Target| {
+            let share = &pool.shares[target.site];
+            let is_loaded = state.sites[target.site].is_loaded;
+            let deviation = share.deviation(weight / 2.0);
+            (target.rank, !share.is_member, is_loaded, deviation)
         };
-        let ranked = (0..state.sites.len()).filter_map(|to| Some((rank(to)?, to)));
-        ranked.min_by(|a, b| {
-            a.0.cmp(&b.0).then(
-                order(a.1)
-                    .partial_cmp(&order(b.1))
-                    .unwrap_or(std::cmp::Ordering::Equal),
-            )
-        })
+        let mut closest = Hindrance::NoCandidate;
+        let allowed = (0..state.sites.len()).filter_map(|site| match search.rank(site) {
+            Ok(rank) => Some(Target { site, rank }),
+            Err(hindrance) => {
+                closest = closest.max(hindrance);
+                None
+            }
+        });
+        let best =
+            allowed.min_by(|a, b| order(a).partial_cmp(&order(b)).unwrap_or(Ordering::Equal));
+        best.ok_or(closest)
+    }
+}
+
+/// The replicas whose move would help, the best first.
+fn sources(state: &State, view: &View, reason: Reason) -> SmallVec<[usize; 9]> {
+    let crowding = |slot: usize| {
+        let groups = &state.site_of(slot).groups;
+        (view.count(HOST, groups), view.count(RACK, groups))
+    };
+    let fullness = |slot: usize| {
+        let replica = state.map.replicas[slot];
+        state.pools[replica.storage as usize].shares[usize::from(replica.node)].deviation(0.0)
+    };
+    let helps = |slot: usize| match reason {
+        Reason::SharedHost => view.count(HOST, &state.site_of(slot).groups) > 1,
+        _ => view.is_overfull(&state.site_of(slot).groups),
+    };
+
+    let mut sources: SmallVec<[usize; 9]> = view.live.clone();
+    sources.retain(|slot| state.can_give(*slot) && helps(*slot));
+    sources.sort_by(|&a, &b| {
+        crowding(b)
+            .cmp(&crowding(a))
+            .then(fullness(b).total_cmp(&fullness(a)))
+    });
+    sources
+}
+
+/// Judges the targets for one replica.
+struct Search<'a> {
+    state: &'a State,
+    view: &'a View,
+    slot: usize,
+    reason: Reason,
+    from: Groups,
+    storage: Storage,
+    bytes: u64,
+    /// The replica should, or as a copy will, add to some rack's count.
+    leaves_its_rack: bool,
+}
+
+impl<'a> Search<'a> {
+    fn new(state: &'a State, view: &'a View, slot: usize, reason: Reason) -> Self {
+        let from = state.site_of(slot).groups;
+        Self {
+            state,
+            view,
+            slot,
+            reason,
+            from,
+            storage: copy_storage(state.map.replicas[slot].storage),
+            bytes: state.map.replica_bytes(view.block, slot, view.coding),
+            leaves_its_rack: reason == Reason::MissingReplica || view.is_overfull(&from),
+        }
+    }
+
+    fn rack_suits(&self, to: &Groups) -> bool {
+        if to.rack == self.from.rack && !self.leaves_its_rack {
+            return true;
+        }
+        self.view.rack_has_place(to)
+    }
+
+    /// A new host counts for more than a suitable rack.
+    fn rank(&self, to: usize) -> Result<usize, Hindrance> {
+        let groups = &self.state.sites[to].groups;
+        if self.reason == Reason::MissingReplica {
+            self.state
+                .check_copy(self.view, to, self.storage, self.bytes)?;
+        } else if self.move_helps(groups) {
+            self.state
+                .check_move(self.view, self.slot, to, self.bytes)?;
+        } else {
+            return Err(Hindrance::NoCandidate);
+        }
+        Ok(2 * self.view.count(HOST, groups) + usize::from(!self.rack_suits(groups)))
+    }
+
+    fn move_helps(&self, to: &Groups) -> bool {
+        let view = self.view;
+        let evens = |of: fn(&Groups) -> u16| view.count(of, to) + 1 < view.count(of, &self.from);
+        match self.reason {
+            Reason::SharedHost if view.coding.is_some() => evens(HOST),
+            Reason::SharedHost => view.count(HOST, to) == 0,
+            _ if view.count(RACK, &self.from) > view.rack_share() => evens(RACK),
+            _ => view.count(RACK, to) == 0,
+        }
     }
 }
 

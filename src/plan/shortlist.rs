@@ -1,6 +1,6 @@
 //! Finds a good target without looking at every node.
 
-use super::sites::{Groups, Site};
+use super::site::{Groups, Site};
 
 /// Targets compared for one step. The window moves on each time, so all get their turn.
 const COMPARED: usize = 12;

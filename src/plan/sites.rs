@@ -2,54 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::site::{Groups, Role, SetAside, Site};
 use super::{PlanError, Request};
 use crate::hadoop::{BlockMap, DEFAULT_RACK, DataNode, DataNodeState, Storage};
 use crate::names::{NameIndex, number_groups, some_of, split_port};
 use crate::placement::loaded_from;
 use crate::topology::{Topology, Verdict};
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Role {
-    /// Gives and takes replicas.
-    #[default]
-    Open,
-    /// Its replicas count, but too little is known to move any to it or from it.
-    Fixed,
-    /// Its replicas can be read, but will not last.
-    Leaving,
-    Dead,
-}
-
-/// The groups that a DataNode is in, as numbers. One that is not known is a group of its own.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Groups {
-    pub host: u16,
-    pub rack: u16,
-    /// As the NameNode sees them, which decides what it would undo.
-    pub namenode_rack: u16,
-    pub upgrade_domain: u16,
-}
-
-#[derive(Debug, Clone, Default)]
-pub(super) struct Site {
-    pub address: String,
-    /// Its position in the topology.
-    pub node: Option<usize>,
-    pub role: Role,
-    pub groups: Groups,
-    pub storages: u8,
-    pub read_mb_s: Option<f64>,
-    pub is_loaded: bool,
-    pub downtime: f64,
-    pub capacity_bytes: Option<u64>,
-    /// From the report, at the start.
-    pub used_bytes: Option<u64>,
-    /// What it may still take; below zero if it is already too full.
-    pub room_bytes: Option<i64>,
-    pub is_supposed_lost: bool,
-    location: Option<String>,
-    domain: Option<String>,
-}
 
 /// Neither seen nor labelled, even in part.
 pub(super) fn lacks_racks(topology: &Topology) -> bool {
@@ -116,9 +74,10 @@ pub(super) fn gather(
             role: if request.datanodes.is_empty() {
                 Role::Open
             } else {
-                Role::Fixed
+                Role::Fixed(SetAside::Unlisted)
             },
             storages: holder.storages,
+            pools: holder.pools,
             location: holder.location.clone(),
             domain: holder.upgrade_domain.clone(),
             ..Site::default()
@@ -127,13 +86,7 @@ pub(super) fn gather(
     if request.datanodes.is_empty() {
         add_empty_nodes(&mut sites, map, request, notes);
     } else {
-        add_report(
-            &mut sites,
-            request.datanodes,
-            &nodes,
-            request.max_fill_percent,
-            notes,
-        );
+        add_report(&mut sites, map, request, &nodes, notes);
     }
     if !sites.is_empty() && sites.iter().all(|site| site.node.is_none()) {
         let nodes = some_of(topology.nodes.iter().map(|node| &node.machine.name));
@@ -143,6 +96,7 @@ pub(super) fn gather(
         });
     }
     add_tables(&mut sites, request, &nodes, notes);
+    add_pools(&mut sites, map, request.datanodes);
     let place = |site: &Site| site.node.map(|node| &topology.nodes[node]);
     let mut set_aside = |reason: &str, applies: &dyn Fn(&Site) -> bool| {
         let mut addresses = Vec::new();
@@ -150,7 +104,7 @@ pub(super) fn gather(
             .iter_mut()
             .filter(|site| site.role == Role::Open && applies(site))
         {
-            site.role = Role::Fixed;
+            site.role = Role::Fixed(SetAside::Unlisted);
             addresses.push(site.address.clone());
         }
         if !addresses.is_empty() {
@@ -168,16 +122,7 @@ pub(super) fn gather(
         place(site).is_some_and(|node| node.stale)
     });
 
-    // A node that holds nothing shows no storage type. Only where the cluster has one can that be told.
-    let storages = map
-        .holders
-        .iter()
-        .fold(0, |all, holder| all | holder.storages)
-        & !Storage::Other.bit();
-    set_aside(
-        "no replica shows its storage type, and the cluster has several",
-        &|site| site.storages == 0 && storages.count_ones() > 1,
-    );
+    infer_storages(&mut sites, notes);
 
     let numbered = |group: &dyn Fn(&Site) -> Option<String>| {
         number_groups(
@@ -205,20 +150,60 @@ pub(super) fn gather(
             namenode_rack,
             upgrade_domain,
         };
-        site.storages = if site.storages == 0 {
-            storages
-        } else {
-            site.storages
-        };
     }
     Ok(sites)
 }
 
+/// A node that holds nothing shows no storage type. Unless it has told us, that is known only where the cluster has one.
+fn infer_storages(sites: &mut [Site], notes: &mut Vec<String>) {
+    let all = sites.iter().fold(0, |all, site| all | site.storages) & !Storage::Other.bit();
+    let is_mixed = all.count_ones() > 1;
+
+    let mut untold = Vec::new();
+    for site in sites {
+        if site.role != Role::Open || site.by_type.is_some() {
+            continue;
+        }
+        if is_mixed {
+            untold.push(site.address.clone());
+        }
+        match site.storages {
+            0 if is_mixed => site.role = Role::Fixed(SetAside::UnknownStorage),
+            0 => site.storages = all,
+            _ => {}
+        }
+    }
+    if !untold.is_empty() {
+        notes.push(format!(
+            "The room on each storage type is not known for {}, so --max-fill was kept for each node as a whole. \
+             `apply` keeps it for each type, and may skip some steps.",
+            some_of(untold)
+        ));
+    }
+}
+
+/// Nameservices need not share their DataNodes. Where no NameNode has listed a pool's, a node that holds
+/// nothing of the pool serves it only if fsck counts every live node.
+fn add_pools(sites: &mut [Site], map: &BlockMap, datanodes: &[DataNode]) {
+    let live = sites.iter().filter(|site| site.role != Role::Dead).count();
+    for (number, pool) in map.pools.iter().enumerate() {
+        let is_listed = datanodes
+            .iter()
+            .any(|datanode| datanode.pools.contains(&pool.id));
+        let has_all = !is_listed && pool.datanode_count.is_none_or(|count| count >= live);
+        if has_all || !map.is_federated {
+            for site in sites.iter_mut() {
+                site.pools.add(number);
+            }
+        }
+    }
+}
+
 fn add_report(
     sites: &mut Vec<Site>,
-    datanodes: &[DataNode],
+    map: &BlockMap,
+    request: &Request<'_>,
     nodes: &NameIndex,
-    max_fill: f64,
     notes: &mut Vec<String>,
 ) {
     let same = |address: &str| (crate::names::canonical(address), split_port(address).1);
@@ -227,7 +212,8 @@ fn add_report(
         .map(|site| same(&site.address))
         .zip(0..)
         .collect();
-    for datanode in datanodes.iter().take(usize::from(u16::MAX) - sites.len()) {
+    let most = usize::from(u16::MAX) - sites.len();
+    for datanode in request.datanodes.iter().take(most) {
         let number = unlisted
             .remove(&same(&datanode.address))
             .unwrap_or_else(|| {
@@ -241,14 +227,28 @@ fn add_report(
         site.node = nodes.find_any(datanode.spellings());
         site.role = match datanode.state {
             DataNodeState::InService => Role::Open,
-            DataNodeState::Maintenance => Role::Fixed,
             DataNodeState::Leaving => Role::Leaving,
+            DataNodeState::Maintenance => Role::Fixed(SetAside::Maintenance),
+            // The point of a maintenance is that the node's replicas are not replaced while it is down.
+            DataNodeState::Dead if datanode.is_in_maintenance => Role::Fixed(SetAside::Maintenance),
             DataNodeState::Dead => Role::Dead,
         };
         site.location = datanode.location.clone().or(site.location.take());
         site.domain = datanode.upgrade_domain.clone().or(site.domain.take());
-        site.used_bytes = datanode.used_bytes;
-        site.set_space(datanode.capacity_bytes, datanode.remaining_bytes, max_fill);
+        site.whole.used_bytes = datanode.used_bytes;
+        site.whole.set_size(
+            datanode.capacity_bytes,
+            datanode.remaining_bytes,
+            request.max_fill_percent,
+        );
+        if !datanode.volumes.is_empty() {
+            site.set_volumes(&datanode.volumes, request.max_fill_percent);
+        }
+        for (pool, listed) in map.pools.iter().enumerate() {
+            if datanode.pools.contains(&listed.id) {
+                site.pools.add(pool);
+            }
+        }
     }
     if !unlisted.is_empty() {
         let addresses = some_of(unlisted.values().map(|&site| &sites[site].address));
@@ -374,8 +374,9 @@ fn add_tables(
         &|site, row| {
             let row = &request.capacities[row];
             site.read_mb_s = Some(row.read_mb_s);
-            if site.room_bytes.is_none() {
-                site.set_space(row.capacity_bytes, row.free_bytes, request.max_fill_percent);
+            if site.whole.room_bytes.is_none() {
+                site.whole
+                    .set_size(row.capacity_bytes, row.free_bytes, request.max_fill_percent);
             }
         },
     );
@@ -398,22 +399,4 @@ fn add_tables(
             site.downtime = request.downtime[row].1;
         },
     );
-}
-
-impl Site {
-    fn set_space(
-        &mut self,
-        capacity_bytes: Option<u64>,
-        free_bytes: Option<u64>,
-        max_fill_percent: f64,
-    ) {
-        let reserve = capacity_bytes.unwrap_or(0) as f64 * (1.0 - max_fill_percent / 100.0);
-        self.capacity_bytes = capacity_bytes;
-        self.room_bytes = free_bytes.map(|free| (free as f64 - reserve).clamp(-4e18, 4e18) as i64);
-    }
-
-    pub(super) fn has_room(&self, bytes: u64) -> bool {
-        self.room_bytes
-            .is_none_or(|room| room >= bytes.max(1) as i64)
-    }
 }

@@ -1,13 +1,15 @@
-//! The cluster as the plan leaves it so far, and the hard rules that guard every step.
+//! The cluster as the plan leaves it so far.
 
 use smallvec::SmallVec;
 
 use super::pool::Pool;
-use super::sites::{self, Groups, Role, Site};
+use super::reach::{Reaches, reaches};
+use super::site::{Role, Site};
+use super::sites;
 use super::summary::Failure;
+use super::view::View;
 use super::{Balance, PlanError, Reason, Request, Step};
 use crate::hadoop::{BlockMap, Coding, Replica, Standing, Storage};
-use crate::names::number_groups;
 
 pub(super) struct State {
     pub map: BlockMap,
@@ -22,66 +24,9 @@ pub(super) struct State {
     pub budget_bytes: Option<u64>,
     /// A step was left out for want of budget.
     pub budget_ran_out: bool,
-    /// Hosts and racks with a DataNode whose replicas count.
-    pub host_count: usize,
-    pub rack_count: usize,
+    reaches: Reaches,
     pub notes: Vec<String>,
 }
-
-/// One block as it now stands.
-pub(super) struct View {
-    pub block: usize,
-    pub coding: Option<Coding>,
-    pub wanted: usize,
-    /// The slots of the replicas that count, and the groups of those whose place is known.
-    pub live: SmallVec<[usize; 9]>,
-    pub groups: SmallVec<[Groups; 9]>,
-}
-
-impl View {
-    pub(super) fn count(&self, of: fn(&Groups) -> u16, like: &Groups) -> usize {
-        self.groups
-            .iter()
-            .filter(|groups| of(groups) == of(like))
-            .count()
-    }
-
-    pub(super) fn distinct(&self, of: fn(&Groups) -> u16) -> usize {
-        let is_first = |at: &usize| {
-            self.groups[..*at]
-                .iter()
-                .all(|earlier| of(earlier) != of(&self.groups[*at]))
-        };
-        (0..self.groups.len()).filter(is_first).count()
-    }
-
-    pub(super) fn most_on_one_host(&self) -> usize {
-        self.groups
-            .iter()
-            .map(|groups| self.count(HOST, groups))
-            .max()
-            .unwrap_or(0)
-    }
-
-    pub(super) fn unknowns(&self) -> usize {
-        self.live.len() - self.groups.len()
-    }
-
-    /// How many replicas or fragments it takes to read the block.
-    pub(super) fn needed(&self) -> usize {
-        self.coding
-            .map_or(1, |coding| self.wanted - usize::from(coding.parity))
-    }
-
-    /// Whether a move leaves as many groups. Fragments must also end no more crowded than they were.
-    pub(super) fn keeps(&self, of: fn(&Groups) -> u16, from: &Groups, to: &Groups) -> bool {
-        let (left, joined) = (self.count(of, from), self.count(of, to));
-        of(from) == of(to) || joined < left || (self.coding.is_none() && left > 1)
-    }
-}
-
-pub(super) const HOST: fn(&Groups) -> u16 = |groups| groups.host;
-pub(super) const RACK: fn(&Groups) -> u16 = |groups| groups.rack;
 
 impl State {
     pub(super) fn new(mut map: BlockMap, request: &Request<'_>) -> Result<Self, PlanError> {
@@ -95,7 +40,7 @@ impl State {
                 return Err(PlanError::NoCapacities);
             }
             Balance::Space | Balance::Reliability
-                if open().all(|site| site.used_bytes.is_none()) =>
+                if open().all(|site| site.whole.used_bytes.is_none()) =>
             {
                 return Err(PlanError::NoDiskSizes(request.balance));
             }
@@ -120,8 +65,7 @@ impl State {
             threshold: request.threshold_percent / 100.0,
             budget_bytes: request.max_bytes,
             budget_ran_out: false,
-            host_count: 0,
-            rack_count: 0,
+            reaches: Reaches::default(),
             notes,
         };
         state.discount_lost_replicas();
@@ -144,20 +88,8 @@ impl State {
 
     /// Replicas on dead or leaving nodes stop counting, and leave room for copies.
     fn discount_lost_replicas(&mut self) {
-        let lasts = |site: &&Site| matches!(site.role, Role::Open | Role::Fixed);
-        let distinct = |of: fn(&Groups) -> u16| {
-            let placed = self
-                .sites
-                .iter()
-                .filter(lasts)
-                .filter(|site| site.node.is_some());
-            number_groups(placed.map(|site| of(&site.groups)))
-                .into_iter()
-                .max()
-                .map_or(0, |last| last + 1)
-        };
-        (self.host_count, self.rack_count) = (distinct(HOST), distinct(RACK));
-        if self.sites.iter().all(|site| lasts(&site)) {
+        self.reaches = reaches(&self.map, &self.sites);
+        if self.sites.iter().all(Site::lasts) {
             return;
         }
         for block in 0..self.map.blocks.len() {
@@ -165,6 +97,7 @@ impl State {
                 self.map.slots_of(block),
                 usize::from(self.map.blocks[block].wanted),
             );
+            let is_coded = self.coding_of(block).is_some();
             let replicas = &mut self.map.replicas[slots];
             let role = |replica: &Replica| self.sites[usize::from(replica.node)].role;
             for replica in replicas.iter_mut().filter(|replica| replica.counts()) {
@@ -183,11 +116,7 @@ impl State {
                     .count(),
             );
             // A fragment cannot be copied, so a leaving one keeps its slot too.
-            let short = if self.map.blocks[block].id < 0 {
-                0
-            } else {
-                short
-            };
+            let short = if is_coded { 0 } else { short };
             let leaving = replicas
                 .iter_mut()
                 .filter(|r| r.standing == Standing::Spent && role(r) == Role::Leaving);
@@ -202,12 +131,14 @@ impl State {
         &self.sites[usize::from(self.map.replicas[slot].node)]
     }
 
-    pub(super) fn view(&self, block: usize, coding: Option<Coding>) -> View {
-        let wanted = usize::from(self.map.blocks[block].wanted);
+    pub(super) fn view(&self, file: usize, block: usize) -> View {
+        let wanted = self.map.blocks[block].wanted;
         let mut view = View {
+            file,
             block,
-            coding,
-            wanted,
+            coding: self.map.coding_of(file),
+            wanted: wanted.into(),
+            reach: self.reaches[&(self.map.files[file].pool, wanted)],
             live: SmallVec::new(),
             groups: SmallVec::new(),
         };
@@ -225,14 +156,21 @@ impl State {
         view
     }
 
-    /// Every block with its file.
-    pub(super) fn views(&self) -> impl Iterator<Item = (usize, View)> {
+    /// Every block.
+    pub(super) fn views(&self) -> impl Iterator<Item = View> {
         (0..self.map.files.len()).flat_map(move |file| {
-            let coding = self.map.coding_of(file);
-            self.map
-                .blocks_of(file)
-                .map(move |block| (file, self.view(block, coding)))
+            let blocks = self.map.blocks_of(file);
+            blocks.map(move |block| self.view(file, block))
         })
+    }
+
+    /// The NameNode's count, where fsck does not say which of the replicas that it lists are live.
+    pub(super) fn live_count(&self, view: &View) -> usize {
+        if self.is_unclear[view.block] {
+            usize::from(self.map.blocks[view.block].live)
+        } else {
+            view.live.len()
+        }
     }
 
     /// Replicas on leaving nodes, which can still be read. A fragment that has been copied already adds nothing.
@@ -272,9 +210,7 @@ impl State {
     }
 
     /// Whether the NameNode is busy with the block in a way that a step would fight.
-    pub(super) fn is_in_flux(&self, file: usize, view: &View) -> bool {
-        let is_being_written =
-            self.map.files[file].is_open && view.block + 1 == self.map.blocks_of(file).end;
+    pub(super) fn is_in_flux(&self, view: &View) -> bool {
         let is_unnumbered = view.coding.is_some()
             && view
                 .live
@@ -282,54 +218,13 @@ impl State {
                 .any(|&slot| self.map.fragments[slot] == u8::MAX);
         self.is_unclear[view.block]
             || view.live.len() > view.wanted
-            || is_being_written
+            || self.map.is_being_written(view.file, view.block)
             || is_unnumbered
     }
 
     /// A replica on a node outside the topology could be on any host, so such a block is only ever repaired.
-    pub(super) fn may_balance(&self, file: usize, view: &View) -> bool {
-        view.live.len() == view.wanted && view.unknowns() == 0 && !self.is_in_flux(file, view)
-    }
-
-    pub(super) fn can_give(&self, slot: usize) -> bool {
-        self.site_of(slot).role == Role::Open && self.map.replicas[slot].storage != Storage::Other
-    }
-
-    /// The rules for a target, whether of a move or a copy.
-    pub(super) fn can_take(&self, view: &View, to: usize, storage: Storage, bytes: u64) -> bool {
-        let site = &self.sites[to];
-        let holds = |replica: &Replica| {
-            usize::from(replica.node) == to && replica.standing != Standing::Vacant
-        };
-        site.role == Role::Open
-            && site.storages & storage.bit() != 0
-            && site.has_room(bytes)
-            && !self.map.replicas[self.map.slots_of(view.block)]
-                .iter()
-                .any(holds)
-    }
-
-    /// The hard rules for a move. The NameNode ignores the hint, and may drop the new copy, if a move
-    /// lowers its own count of racks or upgrade domains.
-    pub(super) fn can_move(&self, view: &View, slot: usize, to: usize, bytes: u64) -> bool {
-        let (from, target) = (&self.site_of(slot).groups, &self.sites[to].groups);
-        let crowds_host =
-            from.host != target.host && view.count(HOST, target) >= view.count(HOST, from);
-        // Replicas on nodes outside the topology are in the NameNode's racks too.
-        let namenode_keeps = |of: fn(&Groups) -> u16| {
-            let count = |like: &Groups| {
-                view.live
-                    .iter()
-                    .filter(|&&other| of(&self.site_of(other).groups) == of(like))
-                    .count()
-            };
-            of(from) == of(target) || count(target) == 0 || count(from) > 1
-        };
-        !crowds_host
-            && view.keeps(RACK, from, target)
-            && namenode_keeps(|groups| groups.namenode_rack)
-            && namenode_keeps(|groups| groups.upgrade_domain)
-            && self.can_take(view, to, self.map.replicas[slot].storage, bytes)
+    pub(super) fn may_balance(&self, view: &View) -> bool {
+        view.live.len() == view.wanted && view.unknowns() == 0 && !self.is_in_flux(view)
     }
 
     pub(super) fn affords(&mut self, bytes: u64) -> bool {
@@ -368,9 +263,7 @@ impl State {
     }
 
     fn shift(&mut self, site: usize, storage: Storage, bytes: u64, sign: i64) {
-        self.sites[site].room_bytes = self.sites[site]
-            .room_bytes
-            .map(|room| room - sign * bytes as i64);
+        self.sites[site].use_room(storage, sign * bytes as i64);
         let pool = &mut self.pools[storage as usize];
         pool.shares[site].load += sign as f64 * pool.weight(bytes);
     }

@@ -1,4 +1,4 @@
-//! What a plan does, and what it could not do and why.
+//! What a plan does, and what it rests on.
 
 use std::collections::BTreeMap;
 
@@ -7,8 +7,10 @@ use serde::Serialize;
 use super::bound::Start;
 use super::pool::Share;
 use super::repair::Obstacle;
-use super::sites::{Role, lacks_racks};
+use super::site::Role;
+use super::sites::lacks_racks;
 use super::state::State;
+use super::unmet::{absent_nodes, safe_mode, unmet_goals};
 use super::{Assessment, Balance, Reason, Request};
 use crate::names::some_of;
 use crate::topology::{Verdicts, Witnesses};
@@ -25,6 +27,10 @@ pub struct Summary {
     pub unconfirmed_hosts: usize,
     /// The HDFS subtrees that were examined.
     pub paths: Vec<String>,
+    /// The block pools that were examined, one for each nameservice.
+    pub pools: Vec<String>,
+    /// A sentence on each part of those subtrees that was not read. Nothing here speaks for these.
+    pub not_read: Vec<String>,
     pub balance: Balance,
     pub threshold_percent: f64,
     /// Moves and copies together.
@@ -84,7 +90,7 @@ impl Failure {
             ..Self::default()
         };
         let mut last_file = None;
-        for (file, view) in state.views() {
+        for view in state.views() {
             let (now, left) = (
                 state.readable(&view, |_| false),
                 state.readable(&view, |site| site.is_supposed_lost),
@@ -94,9 +100,9 @@ impl Failure {
             if left < view.needed() && now >= view.needed() {
                 failure.blocks_lost += 1;
                 failure.bytes_lost += state.map.blocks[view.block].bytes;
-                if last_file.replace(file) != Some(file) {
+                if last_file.replace(view.file) != Some(view.file) {
                     failure.files_damaged += 1;
-                    let (directory, name) = state.map.path_of(file);
+                    let (directory, name) = state.map.path_of(view.file);
                     failure.files.extend(
                         (failure.files.len() < LISTED_FILES).then(|| [directory, name].concat()),
                     );
@@ -152,12 +158,18 @@ impl Summary {
             .unwrap_or_else(|| Witnesses::assumed(request.topology));
         let mut notes = notes(state, request);
         notes.splice(..0, evidence.caution(request.topology));
+        let unmet = unmet_goals(state, request, &after, obstacles);
+        // These matter even where they keep no goal from being met.
+        let troubles = safe_mode(request).into_iter().chain(absent_nodes(state));
+        notes.extend(troubles.filter(|trouble| !unmet.contains(trouble)));
         let unconfirmed_hosts = evidence.unconfirmed_hosts(request.topology);
         Self {
             verdict: request.topology.verdict,
             evidence,
             unconfirmed_hosts,
             paths: state.map.paths.clone(),
+            pools: state.map.pools.iter().map(|pool| pool.id.clone()).collect(),
+            not_read: state.map.not_read.clone(),
             balance: state.balance,
             threshold_percent: request.threshold_percent,
             moves: state.steps.len() as u64,
@@ -169,10 +181,7 @@ impl Summary {
                 .map(|(reason, tally)| (reason.name(state.balance), tally))
                 .collect(),
             nodes: node_balances(state, request, start, &gained),
-            unmet: unmet_repairs(state, &after, obstacles)
-                .into_iter()
-                .chain(unmet_balance(state, request))
-                .collect(),
+            unmet,
             notes,
             before,
             after,
@@ -188,7 +197,7 @@ fn node_balances(
     gained: &[i64],
 ) -> Vec<NodeBalance> {
     let mut held = vec![0; state.sites.len()];
-    for (_, view) in state.views() {
+    for view in state.views() {
         for &slot in &view.live {
             held[usize::from(state.map.replicas[slot].node)] +=
                 state.map.replica_bytes(view.block, slot, view.coding);
@@ -224,98 +233,6 @@ fn node_balances(
     order.into_iter().map(balance).collect()
 }
 
-fn unmet_repairs(
-    state: &State,
-    after: &Assessment,
-    obstacles: &BTreeMap<Obstacle, u64>,
-) -> Vec<String> {
-    let explain = |(obstacle, count): (&Obstacle, &u64)| match obstacle {
-        Obstacle::Budget => format!(
-            "{count} blocks wait for repair because the budget is spent. Raise --max-bytes."
-        ),
-        Obstacle::InFlux => format!(
-            "{count} blocks were left alone: they are being written, have surplus replicas, or list replicas that may \
-             not be live, as in maintenance or corruption. Plan again later, with --dfs-report or fsck -replicaDetails."
-        ),
-        Obstacle::NoTarget(Reason::MissingReplica) => format!(
-            "{count} blocks stay under-replicated: no other live DataNode has room and the storage type. Add DataNodes, \
-             free space, raise --max-fill, or lower their replication."
-        ),
-        Obstacle::NoTarget(reason) => format!(
-            "{count} blocks stay {}: no DataNode there has room and the storage type, or the NameNode would undo the \
-             move. Free space, raise --max-fill, or run `rackscope doctor`.",
-            if *reason == Reason::SharedHost {
-                "crowded on a host, off the other hosts"
-            } else {
-                "in one rack, out of the others"
-            }
-        ),
-    };
-    let mut unmet: Vec<String> = obstacles.iter().map(explain).collect();
-    if after.missing > 0 {
-        unmet.push(format!(
-            "{} blocks cannot be read, so nothing can copy them. Bring their DataNodes back, or restore the files.",
-            after.missing
-        ));
-    }
-    if after.shared_host > 0 && obstacles.is_empty() {
-        unmet.push(format!(
-            "{} blocks stay crowded on a host: the cluster has only {} hosts, or they wait for lost fragments. Add VMs on other hosts.",
-            after.shared_host, state.host_count
-        ));
-    }
-    if after.under_replicated > 0 && after.erasure_coded > 0 && obstacles.is_empty() {
-        unmet.push(format!(
-            "{} erasure-coded groups lack fragments, which only HDFS can rebuild. Plan again when it has.",
-            after.under_replicated
-        ));
-    }
-    unmet
-}
-
-fn unmet_balance(state: &State, request: &Request<'_>) -> Option<String> {
-    let shares = state.pools.iter().flat_map(|pool| {
-        pool.shares
-            .iter()
-            .zip(&state.sites)
-            .map(move |(share, site)| (pool, share, site))
-    });
-    let outside: Vec<_> = shares
-        .filter(|(_, share, _)| share.is_member && share.violation(0.0) > 0.0)
-        .collect();
-    if outside.is_empty() || state.balance == Balance::None {
-        return None;
-    }
-    let largest = state
-        .map
-        .blocks
-        .iter()
-        .map(|block| block.bytes)
-        .max()
-        .unwrap_or(0);
-    let cause = if state.budget_ran_out {
-        "the budget is spent. Raise --max-bytes"
-    } else if outside
-        .iter()
-        .any(|(_, share, site)| share.load < share.lower && !site.has_room(largest))
-    {
-        "their disks, or those that should take their blocks, are too full. Add space, or raise --max-fill"
-    } else if outside
-        .iter()
-        .all(|(pool, share, _)| share.violation(0.0) < pool.weight(largest))
-    {
-        "whole blocks are too coarse for the threshold. Raise --threshold"
-    } else {
-        "every further move would put replicas on one host or fewer racks, or there is nothing more that may move. \
-         Even out the hosts and racks, widen --path, or raise --threshold"
-    };
-    let names = some_of(outside.iter().map(|(.., site)| &site.address));
-    Some(format!(
-        "{names} stay more than {}% from their target: {cause}.",
-        request.threshold_percent
-    ))
-}
-
 fn notes(state: &State, request: &Request<'_>) -> Vec<String> {
     let mut notes = state.notes.clone();
     let verdict = request.topology.verdict.hosts;
@@ -342,11 +259,6 @@ fn notes(state: &State, request: &Request<'_>) -> Vec<String> {
     if state.map.lacks_storage_types {
         notes.push(
             "fsck -racks hides storage types, so all were taken for DISK. Use -locations without -racks.".to_owned(),
-        );
-    }
-    if state.map.omits_open_files {
-        notes.push(
-            "Files that are open for writing are not listed. Add -openforwrite to fsck to include them.".to_owned(),
         );
     }
     notes

@@ -128,6 +128,17 @@ impl World {
                 self.groups(nodes, |n| n.namenode_rack),
             ]
         };
+        let worst_rack = |nodes: &[usize]| {
+            let racks: Vec<usize> = known(nodes)
+                .iter()
+                .map(|&node| self.nodes[node].rack)
+                .collect();
+            let count = |rack: &usize| racks.iter().filter(|other| *other == rack).count();
+            racks.iter().map(count).max()
+        };
+        if worst_rack(&after) > worst_rack(&before) {
+            return Err("the worst rack's loss is worse".into());
+        }
         let (was, is) = (spreads(&before), spreads(&after));
         if was.iter().zip(is).any(|(was, is)| is < *was) {
             Err(format!("less spread: {was:?} to {is:?}"))

@@ -108,6 +108,21 @@ fn block_maps_and_reports() {
         BlockMap::read_fsck(input, "/")
             .map(|map| carry_on(map, &Request::new(&topology, Balance::Count)))
     });
+    for file in [
+        "router-two-pools",
+        "snapshot-replication",
+        "open-second-block",
+    ] {
+        let path = format!(
+            "{}/tests/faults/eight-nodes/{file}.fsck",
+            env!("CARGO_MANIFEST_DIR")
+        );
+        let sample = std::fs::read_to_string(path).unwrap();
+        fuzz(&sample.replace("192.0.2.", "127.0.1."), |input| {
+            BlockMap::read_fsck(input, "/")
+                .map(|map| carry_on(map, &Request::new(&topology, Balance::Count)))
+        });
+    }
     for file in ["dfsadmin-report.txt", "jmx-NameNodeInfo.json"] {
         fuzz(
             &recorded(&format!("2-hostE-dead-under-replicated/{file}")),

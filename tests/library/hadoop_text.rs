@@ -448,4 +448,8 @@ fn each_fault_of_a_namenode_is_named() {
             "too-few-hosts"
         ]
     );
+    assert!(
+        checks(&topology, &report, Way::NodeGroups).contains(&"erasure-coding-with-node-groups")
+    );
+    assert!(Way::NodeGroups.site_xml("/out").contains("erasure-coded"));
 }

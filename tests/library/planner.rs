@@ -69,9 +69,11 @@ fn repair_alone_takes_exactly_the_fewest_steps() {
         let random = &mut random(seed);
         let mut world = World::random(random);
         world.scatter(200, 5, random);
+        // Wider blocks must also be even over the racks, which racks.rs judges.
+        world.blocks.retain(|block| block.wanted <= 3);
         let all = world.live_nodes();
         let needed = |world: &World| {
-            (0..200)
+            (0..world.blocks.len())
                 .filter(|&block| !world.lasting(block).is_empty())
                 .map(|block| world.shortfall(block, &all) as u64)
                 .sum()

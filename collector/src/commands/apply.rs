@@ -1,12 +1,9 @@
-//! `apply`: hands the plan to the mover, which runs under the operator's own Hadoop so that its
-//! configuration, tokens and Kerberos login apply. `docs/architecture.md` has the lines they exchange.
+//! `apply`: hands the plan to the mover, which runs under the operator's own Hadoop.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, BufWriter, Write};
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use base64::Engine;
 use rackscope::hadoop::Move;
 use rackscope::plan::Request;
@@ -14,18 +11,16 @@ use serde_json::json;
 
 use crate::console::{Answer, Misuse, Pace, count, progress, size};
 use crate::folder::{self, Folder, FromArgument};
+use crate::hadoop_client::{self, HadoopArguments, Running};
 use crate::{cli, publish};
 
-const JAR: &str = "rackscope-hadoop.jar";
 const MOVER: &str = "org.rackscope.hadoop.Mover";
-/// Hadoop's scripts and logs write to standard output too.
-const MARK: &str = "@rackscope\t";
 /// Each outcome of a step, as the mover names it and as it is shown.
 const OUTCOMES: [(&str, &str); 7] = [
     ("ready", "would be carried out"),
     ("done", "carried out and confirmed"),
     ("already_done", "had been carried out before"),
-    ("stale", "skipped: no longer right"),
+    ("stale", "skipped, for the reasons under Details"),
     (
         "unconfirmed",
         "copied, but the NameNode has dropped no replica yet",
@@ -54,18 +49,11 @@ pub(crate) struct Apply {
     /// Skip a step that would take its target past this
     #[arg(long, value_name = "PERCENT", default_value_t = Request::USUAL_MAX_FILL_PERCENT, value_parser = cli::up_to::<100>)]
     max_fill: f64,
-    /// Hadoop's installation [default: the `hadoop` command on PATH]
-    #[arg(long, value_name = "DIR", env = "HADOOP_HOME")]
-    hadoop_home: Option<PathBuf>,
-    /// Hadoop's configuration [default: as for the `hadoop` command]
-    #[arg(long, value_name = "DIR", env = "HADOOP_CONF_DIR")]
-    hadoop_conf: Option<PathBuf>,
-    /// The file system, such as hdfs://nameservice1 [default: fs.defaultFS]
+    /// A file system, such as hdfs://nameservice1; may be repeated [default: those of Hadoop's configuration]
     #[arg(long, value_name = "URI")]
-    fs: Option<String>,
-    /// Rackscope's jar [default: beside the installed program]
-    #[arg(long, value_name = "FILE", env = "RACKSCOPE_JAR")]
-    jar: Option<PathBuf>,
+    fs: Vec<String>,
+    #[command(flatten)]
+    hadoop: HadoopArguments,
 }
 
 impl Apply {
@@ -130,26 +118,19 @@ impl Apply {
     }
 
     fn run_mover(&self, placement: &str, moves: &[Move], tally: &mut Tally) -> Result<()> {
-        let mut command = self.hadoop()?;
-        command
-            .args([
-                MOVER,
-                if self.execute { "execute" } else { "dry-run" },
-                &self.moves_per_node.to_string(),
-            ])
-            .arg(self.max_fill.to_string())
-            .args(&self.fs);
-        let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-        let program = Path::new(command.get_program()).display();
-        let mut mover = started.with_context(|| {
-            format!(
-                "cannot run {program}. Name Hadoop's installation with --hadoop-home or HADOOP_HOME"
-            )
-        })?;
-        let (input, output) = (
-            mover.stdin.take().context("the mover has no input")?,
-            mover.stdout.take().context("the mover has no output")?,
-        );
+        let mode = if self.execute { "execute" } else { "dry-run" };
+        let mut arguments = vec![
+            mode.to_owned(),
+            self.moves_per_node.to_string(),
+            self.max_fill.to_string(),
+        ];
+        arguments.extend_from_slice(&self.fs);
+        let Running {
+            child: mut mover,
+            input,
+            output,
+        } = self.hadoop.start(MOVER, &arguments, None)?;
+
         let mut problem = None;
         std::thread::scope(|scope| -> Result<()> {
             // The pipe stays open to the end: the mover stops and gives the lock back as soon as it closes.
@@ -157,11 +138,7 @@ impl Apply {
             let (mut pace, mut finished) = (Pace::new(), 0);
             for line in BufReader::new(output).split(b'\n') {
                 let line = String::from_utf8_lossy(&line?).into_owned();
-                match line
-                    .strip_prefix(MARK)
-                    .map(|rest| rest.split('\t').collect::<Vec<_>>())
-                    .as_deref()
-                {
+                match hadoop_client::fields(&line).as_deref() {
                     Some(["step", outcome, bytes, detail]) => {
                         tally.add(outcome, bytes.parse()?, detail);
                         finished += 1;
@@ -191,57 +168,24 @@ impl Apply {
         }
         Ok(())
     }
-
-    fn hadoop(&self) -> Result<Command> {
-        let program = std::env::current_exe()?;
-        let usual = [
-            "../share/rackscope",
-            "",
-            "../../hadoop/target",
-            "/usr/share/rackscope",
-        ]
-        .map(|place| program.with_file_name(place).join(JAR));
-        let Some(jar) = self
-            .jar
-            .iter()
-            .chain(usual.iter().filter(|_| self.jar.is_none()))
-            .find(|jar| jar.is_file())
-        else {
-            bail!(Misuse(format!(
-                "cannot find {JAR}. Install the package, or build it with `mvn -f hadoop package` and give --jar"
-            )));
-        };
-        let mut command = Command::new(
-            self.hadoop_home
-                .as_ref()
-                .map_or("hadoop".into(), |home| home.join("bin/hadoop")),
-        );
-        let mut class_path = jar.canonicalize()?.into_os_string();
-        std::env::var_os("HADOOP_CLASSPATH")
-            .into_iter()
-            .for_each(|theirs| class_path.extend([":".into(), theirs]));
-        command.env("HADOOP_CLASSPATH", class_path).envs(
-            self.hadoop_conf
-                .iter()
-                .map(|folder| ("HADOOP_CONF_DIR", folder)),
-        );
-        Ok(command)
-    }
 }
 
 /// Returns the pipe, still open. A failure to write shows as the mover's own.
 fn feed<W: Write>(mut input: W, placement: &str, moves: &[Move]) -> std::io::Result<W> {
     input.write_all(placement.as_bytes())?;
     for step in moves {
-        let path = base64::engine::general_purpose::STANDARD
-            .encode(step.path.as_deref().unwrap_or_default());
+        let encoded = |text: &Option<String>| {
+            base64::engine::general_purpose::STANDARD.encode(text.as_deref().unwrap_or_default())
+        };
         writeln!(
             input,
-            "{}\t{}\t{}\t{}\t{path}",
+            "{}\t{}\t{}\t{}\t{}\t{}",
             if step.is_copy { "copy" } else { "move" },
             step.block_id,
             step.from,
-            step.to
+            step.to,
+            encoded(&step.path),
+            encoded(&step.pool)
         )?;
     }
     writeln!(input, "end")?;

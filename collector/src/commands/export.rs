@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::console::{self, Answer};
 use crate::folder::{Folder, FromArgument};
-use crate::namenode::{NameNode, NameNodeArguments};
+use crate::namenode::{Cluster, Detail, NameNodeArguments};
 use crate::publish::{self, Admissions};
 
 /// Rewrite Hadoop's files from topology.yaml, and merge hosts.json with yours
@@ -37,22 +37,35 @@ pub(crate) struct ClusterArguments {
 }
 
 impl ClusterArguments {
+    pub(crate) fn report(&self) -> Result<Option<Vec<DataNode>>> {
+        let read = |path: &PathBuf| Ok(read_datanodes(console::open(path)?)?);
+        self.dfs_report.as_ref().map(read).transpose()
+    }
+
     /// The report wins, since Hadoop 2's JMX lacks the racks. Empty if there is neither.
-    pub(crate) fn datanodes(&self, namenode: Option<&NameNode>) -> Result<Vec<DataNode>> {
-        match (&self.dfs_report, namenode) {
-            (Some(path), _) => Ok(read_datanodes(console::open(path)?)?),
-            (None, Some(namenode)) => namenode.datanodes(),
-            (None, None) => Ok(Vec::new()),
-        }
+    pub(crate) fn datanodes(
+        &self,
+        cluster: Option<&Cluster>,
+        detail: Detail,
+    ) -> Result<Vec<DataNode>> {
+        let listed = cluster.map_or(Ok(Vec::new()), |cluster| cluster.datanodes(detail));
+        let Some(mut report) = self.report()? else {
+            return listed;
+        };
+
+        // Only the NameNodes know the pools and the volumes.
+        let mut listed = listed.unwrap_or_default();
+        listed.retain(|datanode| report.iter().any(|known| known.address == datanode.address));
+        report.append(&mut listed);
+        Ok(DataNode::merge(report))
     }
 }
 
 impl Export {
     pub(crate) fn run(self) -> Result<Answer> {
         let (folder, topology, contents) = Folder::open(&self.from.from)?;
-        let datanodes = self
-            .cluster
-            .datanodes(self.cluster.namenodes.find_active()?.as_ref())?;
+        let cluster = self.cluster.namenodes.connect()?;
+        let datanodes = self.cluster.datanodes(cluster.as_ref(), Detail::Nodes)?;
         let mut notes = publish::cautions(&topology, &contents.witnesses);
         if datanodes.is_empty() {
             notes.push("hosts.json is also HDFS's include list. Before using it, export with --namenode or --dfs-report, so that no DataNode is left out.".to_owned());

@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use anyhow::{Result, bail};
-use rackscope::hadoop::BlockMap;
+use rackscope::hadoop::{BlockMap, FsckReader};
 use rackscope::plan::{Assessment, Balance, Request, Summary};
 use serde_json::json;
 
 use super::export::ClusterArguments;
 use crate::console::{self, Answer, Misuse, count, counted, progress, size};
 use crate::folder::{self, Folder, FromArgument};
+use crate::namenode::{Cluster, Detail, NameNodeArguments};
 use crate::{cli, report};
 
 /// An empty file. It has the same time as a `moves.csv` that is still as `watch` wrote it.
@@ -22,13 +23,13 @@ const WATCH_STAMP: &str = ".moves-by-watch";
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("blocks").required(true).args(["fsck", "namenode"]), after_help = "Examples:
   rackscope plan --namenode http://nn1:9870,http://nn2:9870
-  hdfs fsck / -files -blocks -locations | rackscope plan --fsck - --balance none --check")]
+  hdfs fsck / -files -blocks -locations -openforwrite -includeSnapshots | rackscope plan --fsck - --balance none --check")]
 pub(crate) struct Plan {
     #[command(flatten)]
     from: FromArgument,
-    /// The output of `hdfs fsck / -files -blocks -locations`; - for standard input
+    /// The output of `hdfs fsck / -files -blocks -locations -openforwrite -includeSnapshots`; - for standard input; may be repeated, once for each nameservice
     #[arg(long, value_name = "FILE")]
-    fsck: Option<PathBuf>,
+    fsck: Vec<PathBuf>,
     #[command(flatten)]
     cluster: ClusterArguments,
     /// none, pc, space, reliability or count [default: pc; none with --fail or without pc.csv]
@@ -46,10 +47,13 @@ pub(crate) struct Plan {
     /// Plan only for the files under this HDFS path
     #[arg(long, value_name = "PATH", default_value = "/")]
     path: String,
+    /// Spare the NameNode the walk through every snapshot; --check then fails
+    #[arg(long, conflicts_with = "fsck")]
+    no_snapshots: bool,
     /// Suppose that this VM, host or rack is lost, and plan the recovery; may be repeated
     #[arg(long, value_name = "NAME")]
     fail: Vec<String>,
-    /// Exit with 3 if any block is at risk, or cannot be shown to be safe
+    /// Exit with 3 if any block is at risk or cannot be shown to be safe, or any part was not read
     #[arg(long)]
     check: bool,
     #[arg(skip)]
@@ -64,16 +68,17 @@ impl Plan {
             from: FromArgument {
                 from: from.to_owned(),
             },
-            fsck: None,
+            fsck: Vec::new(),
             cluster: ClusterArguments {
                 dfs_report: None,
-                namenodes: crate::namenode::NameNodeArguments::of(config),
+                namenodes: NameNodeArguments::of(config),
             },
             balance: Some(watch.balance).filter(|&balance| balance != Balance::Pc || has_pc),
             threshold: watch.threshold_percent,
             max_fill: watch.max_fill_percent,
             max_bytes: None,
             path: "/".to_owned(),
+            no_snapshots: !watch.snapshots,
             fail: Vec::new(),
             check: false,
             is_scheduled: true,
@@ -102,11 +107,10 @@ impl Plan {
                 .chain(apply)
                 .collect::<Vec<_>>(),
         );
-        answer.fail_check_if(
-            self.check
-                && (summary.before.safe < summary.before.blocks
-                    || !summary.verdict.hosts.is_certain()),
-        );
+        let is_proven_safe = summary.before.safe == summary.before.blocks
+            && summary.verdict.hosts.is_certain()
+            && summary.not_read.is_empty();
+        answer.fail_check_if(self.check && !is_proven_safe);
         Ok(answer)
     }
 
@@ -118,23 +122,22 @@ impl Plan {
                 self.path
             )));
         }
-        if self.fsck.is_some() && self.fsck == self.cluster.dfs_report {
+        if self
+            .fsck
+            .iter()
+            .any(|path| Some(path) == self.cluster.dfs_report.as_ref())
+        {
             bail!(Misuse(
                 "--fsck and --dfs-report need a file each".to_owned()
             ));
         }
         let (folder, topology, contents) = Folder::open(&self.from.from)?;
-        let namenode = self.cluster.namenodes.find_active()?;
-        let (datanodes, downtime) = (
-            self.cluster.datanodes(namenode.as_ref())?,
-            contents.history.downtime(),
-        );
+        let cluster = self.cluster.namenodes.connect()?;
+        let datanodes = self.cluster.datanodes(cluster.as_ref(), Detail::Volumes)?;
+        let downtime = contents.history.downtime();
         progress("Reading the block map");
-        let blocks = match (&self.fsck, &namenode) {
-            (Some(path), _) => BlockMap::read_fsck(console::open(path)?, &self.path)?,
-            (None, Some(namenode)) => namenode.blocks(&self.path)?,
-            (None, None) => bail!(Misuse("give --fsck or --namenode".to_owned())),
-        };
+        let blocks = self.read_blocks(cluster)?;
+
         let lacks_pc =
             self.balance.is_none() && self.fail.is_empty() && contents.capacities.is_empty();
         let usual = if lacks_pc || !self.fail.is_empty() {
@@ -143,18 +146,14 @@ impl Plan {
             Balance::Pc
         };
         let mut request = Request::new(&topology, self.balance.unwrap_or(usual));
-        (
-            request.capacities,
-            request.loads,
-            request.datanodes,
-            request.downtime,
-        ) = (&contents.capacities, &contents.loads, &datanodes, &downtime);
-        (
-            request.threshold_percent,
-            request.max_fill_percent,
-            request.max_bytes,
-            request.failed,
-        ) = (self.threshold, self.max_fill, self.max_bytes, &self.fail);
+        request.capacities = &contents.capacities;
+        request.loads = &contents.loads;
+        request.datanodes = &datanodes;
+        request.downtime = &downtime;
+        request.threshold_percent = self.threshold;
+        request.max_fill_percent = self.max_fill;
+        request.max_bytes = self.max_bytes;
+        request.failed = &self.fail;
         request.witnesses = Some(&contents.witnesses);
         progress("Planning");
         let mut plan = rackscope::plan::plan(blocks, &request)?;
@@ -181,6 +180,19 @@ impl Plan {
         report::put_from_folder(&change, &topology, &contents, Some(&summary))?;
         change.commit()?;
         Ok(summary)
+    }
+
+    fn read_blocks(&self, cluster: Option<Cluster>) -> Result<BlockMap> {
+        if self.fsck.is_empty() {
+            let cluster = cluster.ok_or(Misuse("give --fsck or --namenode".to_owned()))?;
+            return cluster.blocks(&self.path, !self.no_snapshots);
+        }
+
+        let mut reader = FsckReader::new(&self.path);
+        for path in &self.fsck {
+            reader.read(console::open(path)?)?;
+        }
+        Ok(reader.finish()?)
     }
 }
 

@@ -14,7 +14,7 @@ use crate::console::{self, Answer, Misuse, progress};
 use crate::fleet::{self, ClockReader, Fleet, RoundTrips};
 use crate::folder::{self, Change, Contents, Folder, OutArgument};
 use crate::knowledge::Knowledge;
-use crate::namenode::NameNodeArguments;
+use crate::namenode::{Detail, NameNodeArguments};
 use crate::publish::{self, Admissions};
 use crate::report::{self, Readings};
 
@@ -187,7 +187,7 @@ impl Survey {
         if self.only.contains(&Part::Net) {
             progress("Counting packets");
             let loads = fleet.measure_loads(notes).await;
-            refresh(&mut contents.loads, loads, &fleet.config, |row| &row.node);
+            record_loads(contents, loads, &fleet.config);
         }
         let mut trips = None;
         if self.only.contains(&Part::Rtt) {
@@ -306,6 +306,16 @@ pub(crate) fn refresh<T>(
     rows.extend(config.nodes.iter().filter_map(|name| by_node.remove(name)));
 }
 
+pub(crate) fn record_loads(contents: &mut Contents, loads: Vec<NetLoad>, config: &Config) {
+    let now = console::unix_time();
+    for row in &loads {
+        contents
+            .history
+            .record_load(&row.node, now, row.packets_per_s);
+    }
+    refresh(&mut contents.loads, loads, config, |row| &row.node);
+}
+
 pub(crate) fn record(contents: &mut Contents, capacities: &[Capacity]) {
     for row in capacities {
         contents.history.record_pc(
@@ -331,9 +341,11 @@ pub(crate) fn put_tables(change: &Change<'_>, contents: &Contents) -> Result<()>
 
 /// A NameNode that is down must not stop a survey: `hosts.json` keeps everyone that it listed before.
 pub(crate) fn admissions<'a>(config: &'a Config, notes: &mut Vec<String>) -> Admissions<'a> {
-    let listed = NameNodeArguments::of(config)
-        .find_active()
-        .and_then(|active| active.map(|namenode| namenode.datanodes()).transpose());
+    let listed = NameNodeArguments::of(config).connect().and_then(|cluster| {
+        cluster
+            .map(|cluster| cluster.datanodes(Detail::Nodes))
+            .transpose()
+    });
     let listed = listed.inspect_err(|error| {
         notes.push(format!(
             "hosts.json was not checked against the DataNodes: {error:#}."

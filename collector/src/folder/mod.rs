@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use rackscope::discovery::{Clocks, Labels, NamedHost, RttSamples, TwoTiers};
+use rackscope::hadoop::Way;
 use rackscope::history::History;
 use rackscope::tables::{Capacity, NetLoad, SharedDisk};
 use rackscope::topology::{Topology, Witnesses};
@@ -31,6 +32,12 @@ pub(crate) const MOVES: &str = "moves.csv";
 pub(crate) const REPORT: &str = "report.html";
 pub(crate) const TWO_TIERS: &str = "two-tiers.csv";
 pub(crate) const PLACEMENT: &str = "hadoop/plugin/placement.txt";
+pub(crate) const NODE_GROUP_SCRIPT: &str = "hadoop/nodegroup/topology.sh";
+pub(crate) const HOSTS_JSON: &str = "hadoop/upgrade-domain/hosts.json";
+
+pub(crate) fn site_file(way: Way) -> String {
+    format!("{}/hdfs-site.xml", way.folder())
+}
 
 #[derive(Debug, Clone, clap::Args)]
 pub(crate) struct OutArgument {

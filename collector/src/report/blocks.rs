@@ -22,7 +22,7 @@ pub(crate) const CLASSES: [Class; 6] = [
     },
     Class {
         key: "single_rack",
-        name: "in one rack",
+        name: "lost with one rack",
         count: |blocks| blocks.single_rack,
     },
     Class {

@@ -17,6 +17,10 @@ pub(crate) fn findings(plan: &Summary) -> Vec<String> {
             rackscope::names::some_of(&plan.paths)
         );
     }
+    if !plan.not_read.is_empty() {
+        let parts = plan.not_read.join(" ");
+        sentences.insert(0, format!("Not read, so not known to be safe: {parts}"));
+    }
     sentences
 }
 
@@ -111,7 +115,26 @@ fn risks(plan: &Summary) -> Vec<String> {
             count(after.erasure_coded_destroyed_by_a_host)
         ));
     }
+    if before.erasure_coded_destroyed_by_a_rack > 0 {
+        sentences.push(rack_loss(plan));
+    }
     sentences
+}
+
+fn rack_loss(plan: &Summary) -> String {
+    let groups = counted(
+        plan.before.erasure_coded_destroyed_by_a_rack,
+        "erasure-coded group",
+    );
+    let left = plan.after.erasure_coded_destroyed_by_a_rack;
+    let mut sentence = format!(
+        "One rack's loss would destroy {groups}; after the plan, {}.",
+        count(left)
+    );
+    if left > plan.after.at_risk() {
+        sentence += " Where the racks are too few for a policy, no move prevents that, and its groups count as safe.";
+    }
+    sentence
 }
 
 /// What a topology alone shows.
@@ -147,7 +170,9 @@ pub(super) fn tone(topology: &Topology, plan: Option<&Summary>) -> &'static str 
     };
 
     let blocks = &plan.before;
-    let are_safe = blocks.safe == blocks.blocks && blocks.destroyed_by_a_host == 0;
+    let are_safe = blocks.safe == blocks.blocks
+        && blocks.destroyed_by_a_host + blocks.erasure_coded_destroyed_by_a_rack == 0
+        && plan.not_read.is_empty();
     if blocks.at_risk() > 0 {
         "bad"
     } else if are_safe && topology.verdict.hosts.is_certain() && plan.unconfirmed_hosts == 0 {
@@ -226,6 +251,9 @@ pub(super) fn next_steps(
         }
         Some(plan) if !plan.unmet.is_empty() => {
             "No move helps further; the notes below say what would.".to_owned()
+        }
+        Some(plan) if !plan.not_read.is_empty() => {
+            "Plan again with the parts that were not read.".to_owned()
         }
         Some(_) => "Nothing needs moving. `rackscope watch` keeps this report fresh.".to_owned(),
     });

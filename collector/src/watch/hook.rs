@@ -1,4 +1,4 @@
-//! `on_change`. It is owed from the commit that publishes a topology until it has succeeded, across restarts too.
+//! `on_change`. It is owed from the commit that changes Hadoop's files until it has succeeded, across restarts too.
 
 use std::process::Stdio;
 use std::time::Duration;
@@ -7,10 +7,12 @@ use anyhow::{Context, Result, ensure};
 use rackscope::topology::Change;
 
 use super::Watcher;
+use super::delivery::Delivery;
 use crate::folder;
 
-/// The changes that the command has yet to hear of, a line each.
+/// The changes of topology that the command has yet to hear of, a line each.
 const OWED: &str = ".on-change-owed";
+const DELIVERED: &str = ".on-change-delivered";
 const LONGEST_RUN: Duration = Duration::from_secs(300);
 /// The kernel's limit on one environment variable is 128 KiB.
 const MOST_CHANGES: usize = 100;
@@ -38,25 +40,53 @@ impl Watcher {
     }
 
     pub(super) async fn run_hook(&self) -> Result<()> {
-        let Some(changes) = self.owed() else {
-            return Ok(());
-        };
-        if let Some((program, arguments)) = self.fleet.config.watch.on_change.split_first() {
-            let mut command = tokio::process::Command::new(program);
-            command
-                .args(arguments)
-                .env("RACKSCOPE_OUT", self.folder.path())
-                .env("RACKSCOPE_CHANGES", changes);
-            command
-                .stdin(Stdio::null())
-                .stdout(std::io::stderr())
-                .kill_on_drop(true);
-            let status = tokio::time::timeout(LONGEST_RUN, command.status())
-                .await
-                .context("it took over five minutes")?;
-            let status = status.with_context(|| format!("cannot run {program}"))?;
-            ensure!(status.success(), "{program} ended with {status}");
+        let owed = self.owed();
+        let command = self.fleet.config.watch.on_change.split_first();
+        if let Some((program, arguments)) = command
+            && self.contents.topology.is_some()
+        {
+            // Taken first, so that a file that changes while the command runs is owed again.
+            let delivery = Delivery::of(self.folder.path());
+            let Some(changes) = owed.clone().or_else(|| self.changes_to(&delivery)) else {
+                return Ok(());
+            };
+            self.run_command(program, arguments, &changes).await?;
+
+            let change = self.folder.change()?;
+            change.put(DELIVERED, &serde_json::to_string(&delivery)?)?;
+            change.commit()?;
         }
-        Ok(std::fs::remove_file(self.folder.path().join(OWED))?)
+
+        if owed.is_some() {
+            std::fs::remove_file(self.folder.path().join(OWED))?;
+        }
+        Ok(())
+    }
+
+    /// `None` if the command has been given these files, or ones much like them.
+    fn changes_to(&self, delivery: &Delivery) -> Option<String> {
+        let record = std::fs::read_to_string(self.folder.path().join(DELIVERED));
+        let Some(delivered) = Delivery::from_json(&record.unwrap_or_default()) else {
+            return Some("Hadoop's files are not known to have been delivered.".to_owned());
+        };
+        let changes = delivery.changes_since(&delivered);
+        (!changes.is_empty()).then(|| changes.join("\n"))
+    }
+
+    async fn run_command(&self, program: &str, arguments: &[String], changes: &str) -> Result<()> {
+        let mut command = tokio::process::Command::new(program);
+        command
+            .args(arguments)
+            .env("RACKSCOPE_OUT", self.folder.path())
+            .env("RACKSCOPE_CHANGES", changes)
+            .stdin(Stdio::null())
+            .stdout(std::io::stderr())
+            .kill_on_drop(true);
+        let status = tokio::time::timeout(LONGEST_RUN, command.status())
+            .await
+            .context("it took over five minutes")?;
+        let status = status.with_context(|| format!("cannot run {program}"))?;
+        ensure!(status.success(), "{program} ended with {status}");
+        Ok(())
     }
 }

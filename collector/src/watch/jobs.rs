@@ -8,7 +8,7 @@ use rackscope::tables::Capacity;
 use super::schedule::Job;
 use super::{Level, Watcher, log};
 use crate::commands::plan::{Plan, held_by_hand};
-use crate::commands::survey::{put_tables, record, refresh};
+use crate::commands::survey::{put_tables, record, record_loads, refresh};
 use crate::fleet::Interrupted;
 use crate::{console, publish, report};
 
@@ -73,21 +73,22 @@ impl Watcher {
         if job != Job::Plan {
             self.fleet.require_quorum()?;
         }
+
+        let worked = self.work(job, notes).await;
+        if matches!(job, Job::Clock | Job::Plan) {
+            return worked;
+        }
+        let told = self.run_hook().await;
+        worked.and(told.context("Hadoop's files were written, but on_change failed"))
+    }
+
+    async fn work(&mut self, job: Job, notes: &mut Vec<String>) -> Result<()> {
         match job {
-            Job::Topology => {
-                let surveyed = self.survey_topology(notes).await;
-                let told = self
-                    .run_hook()
-                    .await
-                    .context("the topology was published, but on_change failed");
-                surveyed.and(told)
-            }
+            Job::Topology => self.survey_topology(notes).await,
             Job::Clock => self.read_clocks(notes).await,
             Job::Net => {
                 let loads = self.fleet.measure_loads(notes).await;
-                refresh(&mut self.contents.loads, loads, &self.fleet.config, |row| {
-                    &row.node
-                });
+                record_loads(&mut self.contents, loads, &self.fleet.config);
                 self.presence.drain(..).for_each(|(name, is_up, seconds)| {
                     self.contents.history.record_presence(&name, is_up, seconds)
                 });
@@ -102,11 +103,9 @@ impl Watcher {
                     !self.contents.capacities.is_empty(),
                 );
                 let summary = tokio::task::spawn_blocking(move || plan.write(&|_| ())).await??;
-                notes.extend(
-                    report::findings(&summary)
-                        .into_iter()
-                        .filter(|_| summary.before.at_risk() > 0),
-                );
+                if summary.before.at_risk() > 0 || !summary.not_read.is_empty() {
+                    notes.extend(report::findings(&summary));
+                }
                 notes.extend(held_by_hand(self.folder.path()));
                 self.plan = Some(summary);
                 Ok(())

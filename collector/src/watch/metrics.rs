@@ -201,6 +201,11 @@ pub(super) fn encode(watcher: &Watcher) -> String {
         doomed,
     );
     metrics.gauge(
+        "parts_not_read",
+        "Nameservices and other parts that the latest plan did not read",
+        plan.map(|plan| plan.not_read.len() as f64),
+    );
+    metrics.gauge(
         "planned_moves",
         "Steps in the latest plan",
         plan.map(|plan| plan.moves as f64),

@@ -4,6 +4,7 @@
 //! tried again; nothing but a signal ends the loop.
 
 mod clocks;
+mod delivery;
 mod endpoint;
 mod hook;
 mod jobs;

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod commands;
+mod faults;
 mod forms;
 mod namenode;
 mod witnesses;

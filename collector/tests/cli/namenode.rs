@@ -47,11 +47,15 @@ fn the_active_namenode_is_asked_and_only_to_read() {
         "none",
     ]);
     assert_eq!(answer["moves"], 66);
-    assert_eq!(to_standby.try_iter().count(), 1);
+    assert!(
+        to_standby
+            .try_iter()
+            .all(|line| line.starts_with("GET /jmx"))
+    );
     let fsck = to_active.try_iter().last().unwrap();
     assert_eq!(
         fsck,
-        "GET /fsck?ugi=hdfs%26move%3D1&path=%2F&files=1&blocks=1&locations=1&openforwrite=1 HTTP/1.1"
+        "GET /fsck?ugi=hdfs%26move%3D1&path=%2F&files=1&blocks=1&locations=1&openforwrite=1&includeSnapshots=1 HTTP/1.1"
     );
     assert!(
         desk.refusal(&["plan", "--namenode", &standby], 1)

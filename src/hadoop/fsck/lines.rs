@@ -69,9 +69,13 @@ pub(super) fn shortfall(warning: &str) -> Option<(i64, u16)> {
 }
 
 pub(super) struct BlockLine<'a> {
+    /// Empty before Hadoop 2.
+    pub pool: &'a str,
     pub id: i64,
     pub bytes: u64,
+    /// For a block that is being written, the replicas that are expected.
     pub live: u16,
+    pub is_being_written: bool,
     /// What stands between the outer brackets, if there are any.
     pub locations: Option<&'a str>,
 }
@@ -96,11 +100,11 @@ impl<'a> BlockLine<'a> {
         };
         let mut words = head.split_ascii_whitespace().skip(1);
         let name = words.next()?;
-        let id = name[memrchr(b':', name.as_bytes()).map_or(0, |colon| colon + 1)..]
-            .split('_')
-            .nth(1)?
-            .parse()
-            .ok()?;
+        let (pool, name) = match memrchr(b':', name.as_bytes()) {
+            Some(colon) => (&name[..colon], &name[colon + 1..]),
+            None => ("", name),
+        };
+        let id = name.split('_').nth(1)?.parse().ok()?;
         let bytes = words
             .next()?
             .split_once('=')?
@@ -114,16 +118,21 @@ impl<'a> BlockLine<'a> {
                 .next()
                 .and_then(|count| count.split_once('=')?.1.parse().ok());
             return Some(Self {
+                pool,
                 id,
                 bytes,
                 live: fragments.unwrap_or(0),
+                is_being_written: false,
                 locations: locations.or(Some("")),
             });
         }
+        let (label, live) = count.split_once('=')?;
         Some(Self {
+            pool,
             id,
             bytes,
-            live: count.split_once('=')?.1.parse().ok()?,
+            live: live.parse().ok()?,
+            is_being_written: label.eq_ignore_ascii_case("Expected_repl"),
             locations,
         })
     }
@@ -159,17 +168,9 @@ impl<'a> Location<'a> {
             let close = comma + memchr(b']', &rest.as_bytes()[comma..])?;
             let kind = &rest[comma..close];
             let kind = &kind[kind.bytes().rposition(|byte| byte == b',')? + 1..];
-            let kinds = ["DISK", "SSD", "ARCHIVE", "NVDIMM"]
-                .iter()
-                .zip(Storage::MOVABLE);
-            let known = kinds
-                .into_iter()
-                .find(|(name, _)| kind.eq_ignore_ascii_case(name));
-            (address, rack, storage) = (
-                &rest[end + 1..comma],
-                None,
-                Some(known.map_or(Storage::Other, |known| known.1)),
-            );
+            address = &rest[end + 1..comma];
+            rack = None;
+            storage = Some(Storage::named(kind));
             rest = &rest[close + 1..];
         } else {
             let path = rest[..end].trim_end();
@@ -210,6 +211,11 @@ impl<'a> Location<'a> {
 
 fn matches_at(text: &str, at: usize, needle: &str) -> bool {
     text.as_bytes()[at..at + needle.len()].eq_ignore_ascii_case(needle.as_bytes())
+}
+
+/// The start must be ASCII.
+pub(super) fn starts_ignoring_case(text: &str, start: &str) -> bool {
+    text.len() >= start.len() && matches_at(text, 0, start)
 }
 
 /// The needle must be ASCII.

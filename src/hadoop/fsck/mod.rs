@@ -3,85 +3,117 @@
 //! Output that is cut off looks just like a small, healthy cluster. So every file must show as many
 //! blocks as it announces, the summary must agree, and the last line must be there.
 
+mod builder;
 mod lines;
+mod repeats;
+mod runs;
 
 use rackscope_input::{InputError, Line, Source, is_chatter};
-use rustc_hash::FxHashMap;
 
-use super::blocks::{Block, BlockMap, File, Holder, Replica, Standing, Storage};
-use lines::{BlockLine, FileLine, Location, split_ignoring_case};
+use super::blocks::{BlockMap, PoolSet};
+use builder::{Builder, Refusal};
+use lines::{BlockLine, FileLine, starts_ignoring_case};
+use runs::Runs;
 
-const REMEDY: &str =
-    "Save the whole output of `hdfs fsck / -files -blocks -locations`, run as the HDFS superuser";
-const MOST_BLOCKS: usize = 500_000_000;
-/// Leaves numbers for DataNodes that hold nothing.
-const MOST_HOLDERS: usize = 30_000;
-/// HDFS's own limit, `dfs.replication.max`, is 512 by default.
-const MOST_REPLICAS: usize = 2048;
-/// An exbibyte. Sums of replicas must not overflow.
-const MOST_BYTES: u64 = 1 << 60;
+const REMEDY: &str = "Save the whole output of `hdfs fsck / -files -blocks -locations -openforwrite \
+                      -includeSnapshots`, run as the HDFS superuser";
+/// HDFS reserves the name, so no other folder has it.
+const SNAPSHOT_FOLDER: &str = "/.snapshot/";
+const LARGEST_INPUT: u64 = 1 << 40;
+/// HDFS's own limit on a path is 8,000 characters.
+const LONGEST_PATH: usize = 8192;
 
 impl BlockMap {
     /// Keeps the files under `subtree`.
     pub fn read_fsck(source: Source<'_>, subtree: &str) -> Result<Self, InputError> {
-        let mut source = source.with_size_limit(1 << 40);
-        let mut reader = Reader {
-            subtree: subtree.trim_end_matches('/').to_owned(),
-            ..Reader::default()
-        };
-        let mut last_line = 1;
-        while let Some(line) = source.next_line()? {
-            reader.take(line)?;
-            last_line = line.number;
-        }
-        if !reader.has_ended {
-            let problem = if reader.has_begun {
-                "the output is cut off before its last line"
-            } else {
-                "it is not fsck output"
-            };
-            return Err(source.error(problem, REMEDY).at(last_line));
-        }
-        if reader.map.files.is_empty() && !reader.subtree.is_empty() {
-            return Err(source.error(
-                format!("it lists no blocks under {subtree}"),
-                "Check the spelling of --path",
-            ));
-        }
-        reader.map.drop_repeated_blocks();
-        Ok(reader.map)
+        let mut reader = FsckReader::new(subtree);
+        reader.read(source)?;
+        reader.finish()
     }
 }
 
+/// Makes one block map of the fsck output of several nameservices.
 #[derive(Default)]
-struct Reader {
-    map: BlockMap,
+pub struct FsckReader {
+    builder: Builder,
+    runs: Runs,
+    /// Without a slash at its end.
     subtree: String,
-    holders: FxHashMap<String, u16>,
-    directories: FxHashMap<String, u32>,
-    file: Option<OpenFile>,
+    source_names: Vec<String>,
+    file: Option<Announcement>,
     /// The start of a path that may hold a line break.
     broken_path: String,
-    /// Blocks listed in this run of fsck, and as its summary counts them.
-    listed: usize,
-    counted: usize,
-    bytes: u64,
-    has_begun: bool,
-    has_ended: bool,
 }
 
-/// The file whose blocks are being listed.
-struct OpenFile {
+/// What a file's header has promised.
+struct Announcement {
     line: usize,
     blocks_to_come: usize,
-    replication: Option<u16>,
-    coding: Option<super::blocks::Coding>,
     is_open: bool,
-    is_kept: bool,
-    targets: FxHashMap<i64, u16>,
 }
 
-impl Reader {
+impl FsckReader {
+    /// Keeps the files under `subtree`.
+    pub fn new(subtree: &str) -> Self {
+        Self {
+            subtree: subtree.trim_end_matches('/').to_owned(),
+            ..Self::default()
+        }
+    }
+
+    /// After an error the blocks so far are kept. To go on, name the gap with [`Self::leave_out`].
+    pub fn read(&mut self, source: Source<'_>) -> Result<(), InputError> {
+        let mut source = source.with_size_limit(LARGEST_INPUT);
+        self.source_names.push(source.name().to_owned());
+        self.runs.begin_source();
+        self.file = None;
+        self.broken_path.clear();
+
+        let mut last_line = 1;
+        while let Some(line) = source.next_line()? {
+            self.take(line)?;
+            last_line = line.number;
+        }
+        match self.runs.flaw() {
+            Some(flaw) => Err(source.error(flaw, REMEDY).at(last_line)),
+            None => Ok(()),
+        }
+    }
+
+    /// Records a part of the cluster that was not read, in a sentence for the operator.
+    pub fn leave_out(&mut self, part: String) {
+        self.builder.map.not_read.push(part);
+    }
+
+    /// Fails if no run of fsck reached its end, or the subtree is not there.
+    pub fn finish(self) -> Result<BlockMap, InputError> {
+        let mut map = self.builder.into_map();
+        let name = self.source_names.join(", ");
+        let has_walked = self.runs.has_walked();
+        self.runs.finish(&self.subtree, &mut map)?;
+
+        if !has_walked {
+            let causes = map.not_read.join(" ");
+            let problem = format!("no nameservice was read. {causes}");
+            return Err(InputError::new(
+                &name,
+                problem.trim_end_matches([' ', '.']),
+                REMEDY,
+            ));
+        }
+        if map.files.is_empty() && !self.subtree.is_empty() {
+            return Err(InputError::new(
+                &name,
+                format!("it lists no blocks under {}", self.subtree),
+                "Check the spelling of --path",
+            ));
+        }
+
+        map.is_federated |= map.pools.len() > 1 || self.source_names.len() > 1;
+        repeats::drop_repeats(&mut map);
+        Ok(map)
+    }
+
     fn take(&mut self, line: Line<'_>) -> Result<(), InputError> {
         let text = line.text.trim_ascii();
         if BlockLine::resembles(text) {
@@ -96,8 +128,10 @@ impl Reader {
         if let Some(file) = FileLine::parse(text) {
             return self.take_file(&file, line);
         }
+
         let is_path = text.starts_with('/') || !self.broken_path.is_empty();
-        if is_path && !text.contains(':') && !text.ends_with('>') && self.broken_path.len() < 8192 {
+        let may_go_on = !text.contains(':') && !text.ends_with('>');
+        if is_path && may_go_on && self.broken_path.len() < LONGEST_PATH {
             self.broken_path.extend([text, "\n"]);
         } else {
             self.broken_path.clear();
@@ -111,241 +145,92 @@ impl Reader {
 
     fn take_file(&mut self, header: &FileLine<'_>, line: Line<'_>) -> Result<(), InputError> {
         self.end_file(line)?;
-        (self.has_begun, self.has_ended) = (true, false);
+        self.runs.note_file();
+
         let start = std::mem::take(&mut self.broken_path);
         let joined =
             (!start.is_empty() && !header.path.starts_with('/')).then(|| start + header.path);
         let path = joined.as_deref().unwrap_or(header.path);
-        let is_kept = header.blocks > 0 && is_within(path, &self.subtree);
-        if is_kept {
-            let (directory, name) = path.split_at(path.rfind('/').map_or(0, |slash| slash + 1));
-            let directory = self.directories.get(directory).copied().unwrap_or_else(|| {
-                self.map.directories.push(directory.to_owned());
-                self.directories
-                    .insert(directory.to_owned(), self.directories.len() as u32);
-                self.directories.len() as u32 - 1
-            });
-            self.map.codings.extend(
-                header
-                    .coding
-                    .filter(|coding| !self.map.codings.contains(coding)),
-            );
-            let coding = self
-                .map
-                .codings
-                .iter()
-                .position(|&known| Some(known) == header.coding)
-                .map_or(0, |at| at + 1);
-            let (Ok(coding), Ok(name_start)) =
-                (coding.try_into(), self.map.file_names.len().try_into())
-            else {
-                return Err(too_large(line));
-            };
-            let first_block = self.map.blocks.len() as u32;
-            self.map.files.push(File {
-                first_block,
-                directory,
-                name_start,
-                coding,
-                is_open: header.is_open,
-            });
-            self.map.file_names.push_str(name);
+        let is_kept = is_within(path, &self.subtree)
+            || outside_snapshot(path).is_some_and(|path| is_within(&path, &self.subtree));
+        self.builder.begin_file(path, header, is_kept);
+        if let Some((block_id, replication)) = lines::shortfall(header.rest) {
+            self.builder.note_target(block_id, replication);
         }
-        self.file = Some(OpenFile {
+
+        self.file = Some(Announcement {
             line: line.number,
             blocks_to_come: header.blocks,
-            replication: header.replication,
-            coding: header.coding,
             is_open: header.is_open,
-            is_kept,
-            targets: lines::shortfall(header.rest).into_iter().collect(),
         });
         Ok(())
     }
 
     fn end_file(&mut self, line: Line<'_>) -> Result<(), InputError> {
-        match self.file.take() {
-            // Hadoop 2 leaves out the block that is being written.
-            Some(file) if file.blocks_to_come > usize::from(file.is_open) => {
-                let problem = format!(
-                    "{} of this file's blocks are not listed",
-                    file.blocks_to_come
-                );
-                Err(InputError::new(line.file, problem, REMEDY).at(file.line))
-            }
-            file => {
-                self.listed += file.map_or(0, |file| file.blocks_to_come);
-                Ok(())
-            }
+        let Some(file) = self.file.take() else {
+            return Ok(());
+        };
+        // Hadoop 2 leaves out the block that is being written.
+        if file.blocks_to_come > usize::from(file.is_open) {
+            let problem = format!(
+                "{} of this file's blocks are not listed",
+                file.blocks_to_come
+            );
+            return Err(InputError::new(line.file, problem, REMEDY).at(file.line));
         }
+        self.runs
+            .note_blocks(file.blocks_to_come, PoolSet::default());
+        Ok(())
     }
 
     fn take_block(&mut self, text: &str, line: Line<'_>) -> Result<(), InputError> {
         let damaged = || line.error("this block's line is damaged or cut off", REMEDY);
-        let Some(file) = self.file.as_mut().filter(|file| file.blocks_to_come > 0) else {
-            return Err(line.error("this block belongs to no file above it", REMEDY));
-        };
+        let stray = || line.error("this block belongs to no file above it", REMEDY);
+        let file = self.file.as_mut().ok_or_else(stray)?;
         let block = BlockLine::parse(text).ok_or_else(damaged)?;
-        let mut list = block
+        let locations = block
             .locations
             .ok_or_else(|| line.error("fsck was run without -locations", REMEDY))?;
-        file.blocks_to_come -= 1;
-        self.listed += 1;
-        let (first, map) = (self.map.replicas.len(), &mut self.map);
-        while !list.is_empty() {
-            let location = Location::take(&mut list).ok_or_else(damaged)?;
-            let node = self
-                .holders
-                .get(location.address)
-                .copied()
-                .unwrap_or_else(|| {
-                    self.holders
-                        .insert(location.address.to_owned(), map.holders.len() as u16);
-                    map.holders.push(Holder {
-                        address: location.address.to_owned(),
-                        location: location.rack.map(str::to_owned),
-                        upgrade_domain: location.upgrade_domain.map(str::to_owned),
-                        storages: 0,
-                    });
-                    map.holders.len() as u16 - 1
-                });
-            let storage = location.storage.unwrap_or(Storage::Disk);
-            map.holders[usize::from(node)].storages |= storage.bit();
-            map.lacks_storage_types |= location.storage.is_none();
-            if file.coding.is_some() {
-                // Hadoop 3.0 does not say which fragment is which.
-                let index = location.fragment_id.map_or(Some(u8::MAX), |id| {
-                    u8::try_from(id.checked_sub(block.id)?).ok()
-                });
-                map.fragments.resize(map.replicas.len(), 0);
-                map.fragments.push(index.ok_or_else(damaged)?);
-            }
-            let standing = if location.is_spent {
-                Standing::Spent
-            } else {
-                Standing::Live
-            };
-            map.replicas.push(Replica {
-                node,
-                storage,
-                standing,
-            });
-            if map.holders.len() > MOST_HOLDERS || map.replicas.len() - first > MOST_REPLICAS {
-                return Err(too_large(line));
-            }
+
+        // The header counts the block that is being written only if the NameNode knows of bytes in it.
+        let was_announced = file.blocks_to_come > 0;
+        if !was_announced && !block.is_being_written {
+            return Err(stray());
         }
-        let listed = map.replicas.len() - first;
-        if !file.is_kept {
-            map.replicas.truncate(first);
-            map.fragments.truncate(first);
-            return Ok(());
-        }
-        let wanted = match file.coding {
-            Some(coding) => coding.data_fragments(block.bytes) + coding.parity,
-            // Hadoop 2 states no target while leaving replicas make up the number. Up to the usual three, they are taken to.
-            None => file
-                .replication
-                .or_else(|| file.targets.get(&block.id).copied())
-                .unwrap_or(block.live.max(listed.clamp(1, 3) as u16)),
+        file.blocks_to_come -= usize::from(was_announced);
+
+        let pool = match self.builder.add_block(&block, locations) {
+            Ok(pool) => pool,
+            Err(Refusal::Damaged) => return Err(damaged()),
+            Err(Refusal::TooLarge) => {
+                return Err(line.error(
+                    "it passes a limit on blocks, replicas, DataNodes, block pools or names",
+                    "Run fsck on one subtree at a time",
+                ));
+            }
         };
-        let vacancies = if file.coding.is_some() {
-            0
-        } else {
-            usize::from(wanted.saturating_sub(block.live))
-        };
-        self.bytes += block.bytes * (listed + vacancies) as u64;
-        let is_too_much =
-            vacancies > MOST_REPLICAS || map.blocks.len() >= MOST_BLOCKS || self.bytes > MOST_BYTES;
-        let first_replica = u32::try_from(first)
-            .ok()
-            .filter(|_| !is_too_much)
-            .ok_or_else(|| too_large(line))?;
-        let vacant = Replica {
-            node: 0,
-            storage: Storage::Disk,
-            standing: Standing::Vacant,
-        };
-        map.replicas.extend(std::iter::repeat_n(vacant, vacancies));
-        map.blocks.push(Block {
-            id: block.id,
-            bytes: block.bytes,
-            first_replica,
-            wanted,
-            live: block.live,
-        });
+        self.runs
+            .note_blocks(usize::from(was_announced), PoolSet::of(pool));
         Ok(())
     }
 
     /// A warning, a line of the summary, or something that was pasted along.
     fn take_remark(&mut self, text: &str, line: Line<'_>) -> Result<(), InputError> {
-        if let (Some(file), Some((id, target))) = (&mut self.file, lines::shortfall(text)) {
-            file.targets.insert(id, target);
+        if let Some((block_id, replication)) = lines::shortfall(text) {
+            self.builder.note_target(block_id, replication);
             return Ok(());
         }
-        let starts = |start: &str| {
-            split_ignoring_case(text, start).is_some_and(|(before, _)| before.is_empty())
-        };
-        let figure = || {
-            text.split_once(':')?
-                .1
-                .split_whitespace()
-                .next()?
-                .parse::<usize>()
-                .ok()
-        };
-        if starts("fsck started") {
-            if self.has_begun && !self.has_ended {
-                return Err(line.error("a new run starts before the one above has ended", REMEDY));
-            }
-            (self.has_begun, self.has_ended) = (true, false);
-        } else if starts("fsck on path") || (starts("path '") && text.ends_with("does not exist")) {
-            return Err(line.error(format!("fsck failed: {text}"), REMEDY));
-        } else if starts("operation category read is not supported") {
-            return Err(line.error(
-                "this is a standby NameNode's refusal",
-                "Ask the active NameNode",
-            ));
-        } else if starts("total blocks (validated)") || starts("total block groups (validated)") {
-            self.counted = self.counted.saturating_add(figure().unwrap_or(0));
-            self.map.omits_open_files |= split_ignoring_case(text, "open file").is_some();
-        } else if starts("number of data-nodes") {
-            self.map.datanode_count = figure();
-        } else if starts("the filesystem under path") {
+        if starts_ignoring_case(text, "the filesystem under path") {
             self.end_file(line)?;
-            let (listed, counted) = (
-                std::mem::take(&mut self.listed),
-                std::mem::take(&mut self.counted),
-            );
-            if listed < counted {
-                return Err(line.error(
-                    format!("the summary counts {counted} blocks, but {listed} are listed"),
-                    REMEDY,
-                ));
-            }
-            let walked = text
-                .split_once('\'')
-                .and_then(|(_, rest)| rest.rsplit_once('\''))
-                .map_or("", |(path, _)| path);
-            self.note_path(walked.trim_end_matches('/'));
-            self.has_ended = ["is healthy", "is corrupt"]
-                .iter()
-                .any(|end| text.to_lowercase().ends_with(end));
+            return self.runs.end_run(text, line, &mut self.builder.map);
         }
-        Ok(())
-    }
 
-    /// Records the part of the subtree that a run of fsck covered.
-    fn note_path(&mut self, walked: &str) {
-        let narrower = if is_within(&self.subtree, walked) {
-            &self.subtree
-        } else {
-            walked
-        };
-        if is_within(narrower, &self.subtree) {
-            self.map
-                .paths
-                .push(if narrower.is_empty() { "/" } else { narrower }.to_owned());
+        let map = &mut self.builder.map;
+        if self.runs.take_router_line(text, map) || self.runs.take_failure(text, line, map)? {
+            self.file = None;
+            return Ok(());
         }
+        self.runs.take_remark(text, line, map)
     }
 }
 
@@ -357,9 +242,9 @@ fn is_within(path: &str, folder: &str) -> bool {
             .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
-fn too_large(line: Line<'_>) -> InputError {
-    line.error(
-        "it passes a limit on blocks, replicas, DataNodes or names",
-        "Run fsck on one subtree at a time",
-    )
+/// The path that a snapshot's file had when the snapshot was taken.
+fn outside_snapshot(path: &str) -> Option<String> {
+    let (folder, rest) = path.split_once(SNAPSHOT_FOLDER)?;
+    let (_snapshot, inner) = rest.split_once('/')?;
+    Some(format!("{folder}/{inner}"))
 }

@@ -1,7 +1,9 @@
 //! `doctor`: is Hadoop using what was surveyed, and are the agents there?
 
+mod namenodes;
+
 use anyhow::{Result, bail};
-use rackscope::hadoop::{Finding, Severity, diagnose};
+use rackscope::hadoop::{Finding, Severity};
 use serde_json::json;
 
 use super::export::ClusterArguments;
@@ -9,9 +11,9 @@ use crate::config::{Config, ConfigArgument};
 use crate::console::{Answer, Misuse};
 use crate::fleet::{self, Fleet};
 use crate::folder::{Folder, FromArgument};
-use crate::namenode::NameNodeArguments;
+use namenodes::Examination;
 
-/// Check the agents, and compare the NameNode's settings and racks with the survey. Exits with 3 on an error
+/// Check the agents, and compare every NameNode's settings and racks with the survey. Exits with 3 on an error
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rackscope doctor --namenode http://namenode:9870")]
 pub(crate) struct Doctor {
@@ -25,45 +27,41 @@ pub(crate) struct Doctor {
 
 impl Doctor {
     pub(crate) fn run(mut self) -> Result<Answer> {
-        let (mut findings, mut skipped) = (Vec::new(), Vec::new());
-        match self
-            .config
-            .find()
-            .map(|path| Config::load(&path))
-            .transpose()?
-        {
-            Some(config) => {
-                if self.cluster.namenodes.namenode.is_empty() {
-                    self.cluster.namenodes = NameNodeArguments::of(&config);
-                }
-                findings.extend(check_agents(config)?);
-            }
-            None => skipped.push("The agents: there is no rackscope.yaml. Give --config."),
+        let mut findings = Vec::new();
+        let mut skipped = Vec::new();
+        if let Some(path) = self.config.find() {
+            let config = Config::load(&path)?;
+            self.cluster.namenodes = self.cluster.namenodes.or_configured(&config);
+            findings.extend(check_agents(config)?);
+        } else {
+            skipped.push("The agents: there is no rackscope.yaml. Give --config.".to_owned());
         }
-        match self.cluster.namenodes.find_active()? {
-            Some(namenode) => {
-                let (_, topology, _) = Folder::open(&self.from.from)?;
-                findings.extend(diagnose(
-                    &topology,
-                    &self.cluster.datanodes(Some(&namenode))?,
-                    &namenode.settings()?,
-                ));
-            }
-            None if self.cluster.dfs_report.is_some() => {
-                bail!(Misuse(
-                    "--dfs-report is checked against the NameNode's settings. Add --namenode"
-                        .to_owned()
-                ))
-            }
-            None if skipped.is_empty() => {
-                skipped.push("Hadoop: no NameNode is given. Give --namenode.")
-            }
-            None => bail!(Misuse(
+
+        let mut hadoop = Examination::default();
+        let given = self.cluster.namenodes.given()?;
+        if !given.is_empty() {
+            let (_, topology, _) = Folder::open(&self.from.from)?;
+            let report = self.cluster.report()?;
+            hadoop = namenodes::examine(given, &topology, report.as_deref())?;
+        } else if self.cluster.dfs_report.is_some() {
+            bail!(Misuse(
+                "--dfs-report is checked against the NameNode's settings. Add --namenode"
+                    .to_owned()
+            ));
+        } else if skipped.is_empty() {
+            skipped.push("Hadoop: no NameNode is given. Give --namenode.".to_owned());
+        } else {
+            bail!(Misuse(
                 "there is nothing to check. Give --namenode, --config or both".to_owned()
-            )),
+            ));
         }
+        findings.append(&mut hadoop.findings);
+        skipped.append(&mut hadoop.not_checked);
+
         findings.sort_by_key(|finding| finding.severity);
-        let mut answer = Answer::new(json!({ "findings": findings, "not_checked": skipped }));
+        let mut answer = Answer::new(
+            json!({ "findings": findings, "namenodes": hadoop.namenodes, "not_checked": skipped }),
+        );
         for finding in &findings {
             answer.say(format_args!(
                 "{:?} ({}): {}",
@@ -78,6 +76,7 @@ impl Doctor {
                 "No problem found in the part that was checked."
             });
         }
+        answer.list("NameNodes examined", &hadoop.namenodes);
         answer.list("Not checked", &skipped);
         answer.fail_check_if(
             findings

@@ -1,0 +1,219 @@
+//! The active NameNode of every nameservice that was given, and an account of those that were not.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Result, bail};
+use rackscope::hadoop::{BlockMap, DataNode, FsckReader};
+
+use super::members::Member;
+use super::server::{Info, NameNode, Status};
+use super::volumes;
+
+pub(crate) struct Cluster {
+    actives: Vec<Active>,
+    others: Vec<Other>,
+}
+
+/// How much to learn about the DataNodes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Detail {
+    Nodes,
+    /// Their disks too, if there may be several storage types.
+    Volumes,
+}
+
+struct Active {
+    namenode: NameNode,
+    status: Status,
+    info: Result<Info>,
+}
+
+impl Active {
+    fn pool(&self) -> Option<&String> {
+        self.info.as_ref().ok()?.pool.as_ref()
+    }
+
+    fn is_router(&self) -> bool {
+        self.info.as_ref().is_ok_and(Info::is_router)
+    }
+
+    fn may_mix_storage_types(&self) -> bool {
+        self.is_router() || self.namenode.storage_type_count() > Some(1)
+    }
+}
+
+/// A standby, or a NameNode that does not answer.
+struct Other {
+    namenode: NameNode,
+    answers: bool,
+    refusal: String,
+}
+
+impl Cluster {
+    pub(super) fn find(namenodes: Vec<NameNode>) -> Result<Self> {
+        let mut cluster = Self {
+            actives: Vec::new(),
+            others: Vec::new(),
+        };
+        for namenode in namenodes {
+            match namenode.status() {
+                Ok(status) if status.is_active() => cluster.add_active(namenode, status),
+                Ok(status) => cluster.others.push(Other {
+                    answers: true,
+                    refusal: format!(
+                        "{} is {}",
+                        namenode.name(),
+                        status.state.unwrap_or_default()
+                    ),
+                    namenode,
+                }),
+                Err(error) => cluster.others.push(Other {
+                    answers: false,
+                    refusal: format!("{error:#}"),
+                    namenode,
+                }),
+            }
+        }
+
+        if cluster.actives.is_empty() {
+            let refusals: Vec<&str> = (cluster.others.iter())
+                .map(|other| other.refusal.as_str())
+                .collect();
+            bail!(
+                "no active NameNode: {}. Give every NameNode's web address, as in http://namenode:9870",
+                refusals.join("; ")
+            );
+        }
+        Ok(cluster)
+    }
+
+    /// One NameNode under two names, or two Routers, are read once.
+    fn add_active(&mut self, namenode: NameNode, status: Status) {
+        let active = Active {
+            info: namenode.info(),
+            namenode,
+            status,
+        };
+        if !active.pool().is_some_and(|pool| self.has_pool(pool)) {
+            self.actives.push(active);
+        }
+    }
+
+    fn has_pool(&self, pool: &str) -> bool {
+        let mut pools = self.actives.iter().filter_map(Active::pool);
+        pools.any(|known| known == pool)
+    }
+
+    /// Those of every nameservice.
+    pub(crate) fn datanodes(&self, detail: Detail) -> Result<Vec<DataNode>> {
+        let mut listings = Vec::new();
+        for active in &self.actives {
+            let mut own = match &active.info {
+                Ok(info) => info.datanodes()?,
+                Err(error) => bail!("{error:#}"),
+            };
+            if detail == Detail::Volumes && active.may_mix_storage_types() {
+                volumes::add(&mut own, &active.namenode, &active.status);
+            }
+            listings.append(&mut own);
+        }
+        Ok(DataNode::merge(listings))
+    }
+
+    /// One nameservice's failure does not keep the others from being planned for.
+    pub(crate) fn blocks(&self, subtree: &str, with_snapshots: bool) -> Result<BlockMap> {
+        let mut reader = FsckReader::new(subtree);
+        for gap in self.gaps() {
+            reader.leave_out(gap);
+        }
+        if !with_snapshots {
+            reader.leave_out("Snapshots, which were left out on request.".to_owned());
+        }
+
+        let mut failures = Vec::new();
+        for Active { namenode, .. } in &self.actives {
+            let source = namenode.fsck(subtree, with_snapshots);
+            if let Err(error) = source.and_then(|source| Ok(reader.read(source)?)) {
+                reader.leave_out(format!(
+                    "The nameservice of {}: {error:#}.",
+                    namenode.name()
+                ));
+                failures.push(error);
+            }
+        }
+        if failures.len() == self.actives.len() {
+            return Err(failures.swap_remove(0));
+        }
+        Ok(reader.finish()?)
+    }
+
+    /// A sentence on each nameservice that has no active NameNode among those given.
+    fn gaps(&self) -> Vec<String> {
+        let mut gaps = Vec::new();
+        let mut members: Vec<Member> = Vec::new();
+        let mut covered: Vec<String> = Vec::new();
+        for active in &self.actives {
+            if active.is_router() {
+                match active.namenode.routed_members() {
+                    Ok(routed) => {
+                        let actives = routed.iter().filter(|(_, is_active)| *is_active);
+                        covered.extend(actives.map(|(member, _)| member.nameservice.clone()));
+                        members.extend(routed.into_iter().map(|(member, _)| member));
+                    }
+                    Err(error) => gaps.push(format!(
+                        "Any nameservice without an active NameNode, which a Router skips: {error:#}."
+                    )),
+                }
+            } else if let Ok(settings) = active.namenode.settings() {
+                covered.extend(settings.own_member().map(|member| member.nameservice));
+                members.extend(settings.members());
+            }
+        }
+
+        gaps.extend(self.uncovered(&members, &covered));
+        for other in &self.others {
+            let is_member = |member: &Member| member.is_at(&other.namenode.port.base);
+            if !members.iter().any(is_member) && !self.stands_by_for_an_active(other) {
+                gaps.push(format!(
+                    "The nameservice of {}, for which no active NameNode is known: {}.",
+                    other.namenode.name(),
+                    other.refusal
+                ));
+            }
+        }
+        gaps
+    }
+
+    fn uncovered(&self, members: &[Member], covered: &[String]) -> Vec<String> {
+        let mut addresses = BTreeMap::<&str, Vec<&str>>::new();
+        for member in members {
+            if !covered.contains(&member.nameservice) {
+                let own = addresses.entry(&member.nameservice).or_default();
+                own.extend(member.web_address.as_deref());
+                own.sort_unstable();
+                own.dedup();
+            }
+        }
+
+        let gap = |(nameservice, addresses): (&str, Vec<&str>)| {
+            format!(
+                "Nameservice {nameservice}: no NameNode that was given is active for it. Check {}, and give them as \
+                 --namenode. If it belongs to another cluster, set dfs.internal.nameservices.",
+                addresses.join(" and ")
+            )
+        };
+        addresses.into_iter().map(gap).collect()
+    }
+
+    fn stands_by_for_an_active(&self, other: &Other) -> bool {
+        // The Routers of one federation all know the same NameNodes.
+        if self.actives.iter().any(Active::is_router) {
+            return true;
+        }
+        other.answers
+            && other
+                .namenode
+                .info()
+                .is_ok_and(|info| info.pool.is_none_or(|pool| self.has_pool(&pool)))
+    }
+}
