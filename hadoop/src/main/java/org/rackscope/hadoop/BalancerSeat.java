@@ -12,7 +12,6 @@ import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.StorageType;
-import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.datatransfer.DataTransferProtoUtil;
@@ -25,10 +24,9 @@ import org.apache.hadoop.hdfs.protocol.proto.DataTransferProtos.BlockOpResponseP
 import org.apache.hadoop.hdfs.protocol.proto.DataTransferProtos.Status;
 import org.apache.hadoop.hdfs.protocolPB.PBHelperClient;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier;
+import org.apache.hadoop.hdfs.server.balancer.KeyManager;
 import org.apache.hadoop.hdfs.server.balancer.NameNodeConnector;
 import org.apache.hadoop.net.NetUtils;
-import org.apache.hadoop.security.SecurityUtil;
-import org.apache.hadoop.security.UserGroupInformation;
 import org.apache.hadoop.security.token.Token;
 
 /** The Balancer's lock and its means of moving a block: its tokens, its SASL and its request. */
@@ -36,15 +34,21 @@ final class BalancerSeat implements Closeable {
   private static final Path LOCK = new Path("/system/balancer.id");
   /** A killed holder's lease runs out after a minute, and recovering it takes a little longer. */
   private static final long LOCK_WAIT_NANOS = TimeUnit.SECONDS.toNanos(90);
+  private static final long KEY_RENEWAL_NANOS = TimeUnit.SECONDS.toNanos(5);
   private static final int SILENCE_MS = 5 * HdfsConstants.READ_TIMEOUT;
 
+  private final Configuration conf;
   private final NameNodeConnector connector;
   private final SaslDataTransferClient sasl;
   private final boolean connectsByName;
+  private volatile KeyManager keys;
+  private long keysFetchedAt = System.nanoTime();
 
   BalancerSeat(URI fileSystem, Configuration conf) throws IOException, InterruptedException {
+    this.conf = conf;
     connector = lock(fileSystem, conf);
-    connector.getKeyManager().startBlockKeyUpdater();
+    keys = connector.getKeyManager();
+    keys.startBlockKeyUpdater();
     sasl = new SaslDataTransferClient(conf, DataTransferSaslUtil.getSaslPropertiesResolver(conf),
         TrustedChannelResolver.getInstance(conf), connector.getFallbackToSimpleAuth());
     connectsByName = conf.getBoolean("dfs.client.use.datanode.hostname", false);
@@ -64,20 +68,27 @@ final class BalancerSeat implements Closeable {
           throw new IOException("`hdfs balancer` or another `rackscope apply` holds " + LOCK + "; let it finish", e);
         }
         if (isFirst) {
-          Mover.say("note", "Waiting up to 90 s for " + LOCK + ", which a balancer or a killed run holds");
+          Replies.say("note", "Waiting up to 90 s for " + LOCK + ", which a balancer or a killed run holds");
         }
         Thread.sleep(2000);
       }
     }
   }
 
-  /** As Hadoop's Balancer does, log in from its keytab if it has one. Otherwise the user's ticket is used. */
-  static void logIn(Configuration conf) throws IOException {
-    if (conf.getBoolean(DFSConfigKeys.DFS_BALANCER_KEYTAB_ENABLED_KEY, false)) {
-      UserGroupInformation.setConfiguration(conf);
-      String address = conf.get(DFSConfigKeys.DFS_BALANCER_ADDRESS_KEY, DFSConfigKeys.DFS_BALANCER_ADDRESS_DEFAULT);
-      SecurityUtil.login(conf, DFSConfigKeys.DFS_BALANCER_KEYTAB_FILE_KEY,
-          DFSConfigKeys.DFS_BALANCER_KERBEROS_PRINCIPAL_KEY, NetUtils.createSocketAddr(address, 0).getHostName());
+  /** A DataNode that has restarted since a failover knows only the keys of the NameNode that is active now. */
+  synchronized void renewKeys() {
+    if (System.nanoTime() - keysFetchedAt < KEY_RENEWAL_NANOS) {
+      return;
+    }
+    keysFetchedAt = System.nanoTime();
+    try {
+      boolean encrypts = connector.getDistributedFileSystem().getServerDefaults(LOCK).getEncryptDataTransfer();
+      KeyManager old = keys;
+      keys = new KeyManager(connector.getBlockpoolID(), connector.getNNProtocolConnection(), encrypts, conf);
+      keys.startBlockKeyUpdater();
+      old.close();
+    } catch (IOException e) {
+      Replies.say("note", "The old block keys stay in use: " + Replies.firstLine(e));
     }
   }
 
@@ -96,10 +107,9 @@ final class BalancerSeat implements Closeable {
       socket.connect(NetUtils.createSocketAddr(target.getXferAddr(connectsByName)), HdfsConstants.READ_TIMEOUT);
       socket.setSoTimeout(SILENCE_MS);
       socket.setKeepAlive(true);
-      Token<BlockTokenIdentifier> token =
-          connector.getKeyManager().getAccessToken(source.block, new StorageType[] {type}, new String[0]);
-      IOStreamPair streams = sasl.socketSend(
-          socket, socket.getOutputStream(), socket.getInputStream(), connector.getKeyManager(), token, target);
+      Token<BlockTokenIdentifier> token = keys.getAccessToken(source.block, new StorageType[] {type}, new String[0]);
+      IOStreamPair streams =
+          sasl.socketSend(socket, socket.getOutputStream(), socket.getInputStream(), keys, token, target);
       new Sender(new DataOutputStream(new BufferedOutputStream(streams.out)))
           .replaceBlock(source.block, type, token, dropsSource ? source.node.getDatanodeUuid() : "", source.node, null);
       DataInputStream replies = new DataInputStream(new BufferedInputStream(streams.in));
@@ -113,6 +123,7 @@ final class BalancerSeat implements Closeable {
 
   @Override
   public void close() {
+    keys.close();
     connector.close();
   }
 }

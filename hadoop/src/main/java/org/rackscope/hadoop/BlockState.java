@@ -1,6 +1,9 @@
 package org.rackscope.hadoop;
 
 import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collection;
+import java.util.Collections;
 import java.util.List;
 import java.util.Objects;
 import java.util.function.Function;
@@ -22,9 +25,16 @@ final class BlockState {
       this.type = type;
       this.block = block;
     }
+
+    /** A replica in memory or outside HDFS is copied to a disk. */
+    StorageType typeOfCopy(Step step) {
+      return step.isCopy && (type.isTransient() || type == StorageType.PROVIDED) ? StorageType.DISK : type;
+    }
   }
 
   final List<Replica> replicas = new ArrayList<>();
+  /** A lost fragment must be computed, so it cannot be copied. */
+  boolean isErasureCoded;
   private final int wanted;
   private final boolean isSettled;
 
@@ -43,6 +53,11 @@ final class BlockState {
 
   boolean hasSurplus() {
     return holders().size() > wanted;
+  }
+
+  /** Whether the target has the replica, and the source has lost it or is about to. */
+  boolean hasArrived(Step step) {
+    return on(step.to, step) != null && (step.isCopy || on(step.from, step) == null || hasSurplus());
   }
 
   /** What the block would be like after a step. */
@@ -65,7 +80,7 @@ final class BlockState {
     } else if (replicas.stream().anyMatch(replica -> replica.node.equals(target))) {
       return "the target holds the block already";
     } else if (step.isCopy) {
-      return holders.size() < wanted && step.blockId >= 0 ? null : "the block has all its replicas";
+      return holders.size() < wanted && !isErasureCoded ? null : "the block has all its replicas";
     } else if (holders.size() != wanted) {
       return "the block has too few or too many replicas";
     } else if (table.find(source.node) == null || table.find(target) == null) {
@@ -76,21 +91,26 @@ final class BlockState {
     Function<DatanodeInfo, String> rack = node -> table.find(node) == null ? null : table.find(node).rack;
     Function<DatanodeInfo, String> domain =
         node -> node.getUpgradeDomain() == null ? node.getXferAddr() : node.getUpgradeDomain();
-    boolean lowers = lowers(rack, source.node, target) || lowers(DatanodeInfo::getNetworkLocation, source.node, target)
-        || lowers(domain, source.node, target);
-    return lowers ? "the move would leave the block in fewer racks or upgrade domains" : null;
-  }
-
-  private boolean lowers(Function<DatanodeInfo, String> group, DatanodeInfo from, DatanodeInfo to) {
     List<DatanodeInfo> after = holders();
-    after.set(after.indexOf(from), to);
-    Function<List<DatanodeInfo>, Long> groups =
-        nodes -> nodes.stream().map(group).filter(Objects::nonNull).distinct().count();
-    return groups.apply(after) < groups.apply(holders());
+    after.set(after.indexOf(source.node), target);
+
+    for (Function<DatanodeInfo, String> group : Arrays.asList(rack, DatanodeInfo::getNetworkLocation, domain)) {
+      if (counts(after, group).size() < counts(holders, group).size()) {
+        return "the move would leave the block in fewer racks or upgrade domains";
+      }
+    }
+    boolean isWorse = Collections.max(counts(after, rack)) > Collections.max(counts(holders, rack));
+    return isWorse ? "the move would make one rack's loss worse" : null;
   }
 
-  /** The nodes whose replicas count. */
-  private List<DatanodeInfo> holders() {
+  /** How many of the nodes each group has. Those in no known group are left out. */
+  private static Collection<Long> counts(List<DatanodeInfo> nodes, Function<DatanodeInfo, String> group) {
+    return nodes.stream().map(group).filter(Objects::nonNull)
+        .collect(Collectors.groupingBy(Function.identity(), Collectors.counting())).values();
+  }
+
+  /** The nodes whose replicas count, in a list of the caller's own. */
+  List<DatanodeInfo> holders() {
     return replicas.stream().map(replica -> replica.node).filter(DatanodeInfo::isInService)
         .collect(Collectors.toCollection(ArrayList::new));
   }

@@ -1,9 +1,11 @@
 package org.rackscope.hadoop;
 
-import java.io.ByteArrayOutputStream;
+import java.io.BufferedReader;
 import java.io.FileNotFoundException;
 import java.io.IOException;
-import java.io.PrintStream;
+import java.io.InputStreamReader;
+import java.net.URI;
+import java.nio.charset.StandardCharsets;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -12,8 +14,12 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSClient;
+import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.HAUtil;
+import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.ErasureCodingPolicy;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.DatanodeReportType;
@@ -22,7 +28,6 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
 import org.apache.hadoop.hdfs.protocol.LocatedStripedBlock;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeStorageReport;
-import org.apache.hadoop.hdfs.tools.DFSck;
 import org.apache.hadoop.hdfs.util.StripedBlockUtil;
 
 /** Asks the NameNode where a block is now, and which DataNodes are alive. */
@@ -31,6 +36,8 @@ final class ClusterView {
   private static final int FILES_REMEMBERED = 300;
   private static final int BLOCKS_LISTED_OFTEN = 500;
   private static final Pattern OWNER = Pattern.compile("Block belongs to: (.*)");
+  private static final Pattern REPLICA_DETAIL =
+      Pattern.compile("DatanodeInfoWithStorage\\[([^,]+),[^\\]]*]\\((\\w+)\\)");
 
   private final DistributedFileSystem fileSystem;
   private final DFSClient client;
@@ -46,6 +53,7 @@ final class ClusterView {
       });
   private Map<String, DatanodeStorageReport> live;
   private long reportedAt;
+  private Web web;
 
   ClusterView(DistributedFileSystem fileSystem) {
     this.fileSystem = fileSystem;
@@ -65,6 +73,35 @@ final class ClusterView {
     return live;
   }
 
+  /** When a DataNode's last full block report came in, asked afresh. Zero if it is not alive. */
+  long lastReportTime(DatanodeInfo like) throws IOException {
+    for (DatanodeInfo node : client.datanodeReport(DatanodeReportType.LIVE)) {
+      if (node.getXferAddr().equals(like.getXferAddr())) {
+        return node.getLastBlockReportTime();
+      }
+    }
+    return 0;
+  }
+
+  /** For each holder of the step's file, whether the NameNode waits for its block report. Only fsck tells. */
+  Map<String, Boolean> awaitedReports(Step step) throws IOException {
+    Map<String, Boolean> awaited = new HashMap<>();
+    String path = pathOf(step);
+    if (path.isEmpty()) {
+      return awaited;
+    }
+
+    try (BufferedReader lines = fsck("files=1&blocks=1&replicadetails=1&openforwrite=1&path=" + Web.encode(path))) {
+      for (String line = lines.readLine(); line != null; line = lines.readLine()) {
+        Matcher replica = REPLICA_DETAIL.matcher(line);
+        while (replica.find()) {
+          awaited.merge(replica.group(1), "STALE_BLOCK_CONTENT".equals(replica.group(2)), Boolean::logicalOr);
+        }
+      }
+    }
+    return awaited;
+  }
+
   /** The block as it is at this moment. Null if it is no longer in its file. */
   BlockState locate(Step step) throws IOException {
     return locate(step, 0);
@@ -72,16 +109,16 @@ final class ClusterView {
 
   /** The same from an answer up to so old, which the many blocks of one file can share. */
   BlockState locate(Step step, long oldestNanos) throws IOException {
-    String path = step.path.isEmpty() ? findPath(step) : step.path;
+    String path = pathOf(step);
     try {
       if (path.isEmpty()) {
         return null;
       }
       Listing listing = listings.computeIfAbsent(path, Listing::new);
-      LocatedBlocks located = listing.ask(step.groupId(), oldestNanos);
+      LocatedBlocks located = listing.ask(step, oldestNanos);
       for (LocatedBlock block : located.getLocatedBlocks()) {
-        if (block.getBlock().getBlockId() == step.groupId()) {
-          boolean isLast = located.getLastLocatedBlock().getBlock().getBlockId() == step.groupId();
+        if (isOf(step, block)) {
+          boolean isLast = isOf(step, located.getLastLocatedBlock());
           return describe(block, listing.status, !block.isCorrupt() && !(isLast && located.isUnderConstruction()));
         }
       }
@@ -89,6 +126,11 @@ final class ClusterView {
     } catch (FileNotFoundException deletedMeanwhile) {
       return null;
     }
+  }
+
+  /** Blocks from before Hadoop 2.1 have random ids, so a negative one need not be a fragment. */
+  private static boolean isOf(Step step, LocatedBlock block) {
+    return block.getBlock().getBlockId() == (block.isStriped() ? step.groupId() : step.blockId);
   }
 
   /** One file's blocks as last listed. It tells where each starts, so that a check asks about that block alone. */
@@ -102,11 +144,11 @@ final class ClusterView {
       this.path = path;
     }
 
-    LocatedBlocks ask(long blockId, long oldestNanos) throws IOException {
+    LocatedBlocks ask(Step step, long oldestNanos) throws IOException {
       LocatedBlocks all = list(oldestNanos);
       if (oldestNanos == 0 || all.locatedBlockCount() > BLOCKS_LISTED_OFTEN) {
         for (LocatedBlock block : all.getLocatedBlocks()) {
-          if (block.getBlock().getBlockId() == blockId) {
+          if (isOf(step, block)) {
             return client.getLocatedBlocks(path, block.getStartOffset(), 1);
           }
         }
@@ -138,6 +180,7 @@ final class ClusterView {
       wanted = (int) Math.min(cells, coding.getNumDataUnits()) + coding.getNumParityUnits();
     }
     BlockState state = new BlockState(wanted, isSettled);
+    state.isErasureCoded = coding != null;
     for (int at = 0; at < located.getLocations().length; at++) {
       ExtendedBlock block = coding == null ? located.getBlock() : StripedBlockUtil.constructInternalBlock(
           located.getBlock(), coding, ((LocatedStripedBlock) located).getBlockIndices()[at]);
@@ -146,17 +189,32 @@ final class ClusterView {
     return state;
   }
 
-  /** Only fsck can go from a block to its file. Empty if it has none. */
-  private String findPath(Step step) throws IOException {
+  /** Where the plan does not say, only fsck can go from a block to its file. Empty if it has none. */
+  private String pathOf(Step step) throws IOException {
+    if (!step.path.isEmpty()) {
+      return step.path;
+    }
     String path = foundPaths.get(step.groupId());
     if (path == null) {
-      ByteArrayOutputStream output = new ByteArrayOutputStream();
-      new DFSck(fileSystem.getConf(), new PrintStream(output, true, "UTF-8"))
-          .run(new String[] {fileSystem.getUri() + "/", "-blockId", "blk_" + step.groupId()});
-      Matcher owner = OWNER.matcher(output.toString("UTF-8"));
-      path = owner.find() ? owner.group(1) : "";
+      try (BufferedReader lines = fsck("path=%2F&blockId=blk_" + step.groupId())) {
+        path = lines.lines().map(OWNER::matcher).filter(Matcher::find).map(owner -> owner.group(1))
+            .findFirst().orElse("");
+      }
       foundPaths.put(step.groupId(), path);
     }
     return path;
+  }
+
+  private BufferedReader fsck(String query) throws IOException {
+    Configuration conf = fileSystem.getConf();
+    URI server = DFSUtil.getInfoServer(HAUtil.getAddressOfActive(fileSystem), conf, DFSUtil.getHttpClientScheme(conf));
+    return new BufferedReader(new InputStreamReader(web().open(server + "/fsck?" + query), StandardCharsets.UTF_8));
+  }
+
+  private synchronized Web web() {
+    if (web == null) {
+      web = new Web(fileSystem.getConf());
+    }
+    return web;
   }
 }

@@ -6,35 +6,55 @@ import java.io.InputStreamReader;
 import java.net.URI;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
+import java.util.Set;
+import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.FileSystem;
-import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 
 /**
  * The half of {@code rackscope apply} that runs under Hadoop. Its arguments are {@code execute} or
  * {@code dry-run}, the transfers allowed for each node, the percent to which a target may be filled, and
- * perhaps the file system.
+ * any file systems.
  */
 public final class Mover {
   private Mover() {}
 
   public static void main(String[] arguments) {
     try {
+      List<URI> fileSystems = Arrays.stream(arguments).skip(3).map(URI::create).collect(Collectors.toList());
       run("execute".equals(arguments[0]), Integer.parseInt(arguments[1]), Double.parseDouble(arguments[2]),
-          arguments.length > 3 ? arguments[3] : null);
+          fileSystems);
       System.exit(0);
     } catch (IOException | InterruptedException | RuntimeException e) {
-      say("error", firstLine(e));
+      Replies.say("error", Replies.firstLine(e));
       System.exit(1);
     }
   }
 
-  private static void run(boolean executes, int mostPerNode, double maxFillPercent, String address)
+  private static void run(boolean executes, int mostPerNode, double maxFillPercent, List<URI> fileSystems)
       throws IOException, InterruptedException {
     BufferedReader input = new BufferedReader(new InputStreamReader(System.in, StandardCharsets.UTF_8));
-    PlacementTable table = PlacementTable.read(input);
+    StepCheck check = new StepCheck(PlacementTable.read(input), maxFillPercent);
+    List<Step> steps = readSteps(input);
+    exitWithParent(input);
+
+    Configuration conf = new HdfsConfiguration();
+    Login.logIn(conf);
+    Set<String> pools = steps.stream().map(step -> step.pool).collect(Collectors.toSet());
+    try (Nameservices nameservices = new Nameservices(pools, fileSystems, conf)) {
+      List<Step> possible = withoutUnknownPools(steps, nameservices);
+      if (executes) {
+        nameservices.takeSeats();
+        new StepRunner(nameservices, check, new StepQueue(possible, mostPerNode)).execute();
+      } else {
+        check.rehearse(possible, nameservices);
+      }
+    }
+  }
+
+  private static List<Step> readSteps(BufferedReader input) throws IOException {
     List<Step> steps = new ArrayList<>();
     for (String line = input.readLine(); !"end".equals(line); line = input.readLine()) {
       if (line == null) {
@@ -42,26 +62,20 @@ public final class Mover {
       }
       steps.add(new Step(line));
     }
-    exitWithParent(input);
+    return steps;
+  }
 
-    Configuration conf = new HdfsConfiguration();
-    BalancerSeat.logIn(conf);
-    URI uri = address == null ? FileSystem.getDefaultUri(conf) : URI.create(address);
-    FileSystem fileSystem = FileSystem.get(uri, conf);
-    if (!(fileSystem instanceof DistributedFileSystem)) {
-      throw new IOException(uri + " is not HDFS; give --hadoop-conf, or --fs hdfs://NAMESERVICE");
-    }
-    StepRunner runner = new StepRunner(new ClusterView((DistributedFileSystem) fileSystem), table, maxFillPercent);
-    if (!executes) {
-      runner.rehearse(steps);
-      return;
-    }
-    try (BalancerSeat seat = new BalancerSeat(uri, conf)) {
-      if (seat.isUpgrading()) {
-        throw new IOException("an HDFS upgrade is not finalised, and until it is moves would only fill the disks");
+  /** One nameservice that cannot be reached does not keep the others from being repaired. */
+  private static List<Step> withoutUnknownPools(List<Step> steps, Nameservices nameservices) {
+    List<Step> possible = new ArrayList<>();
+    for (Step step : steps) {
+      if (nameservices.of(step) == null) {
+        Outcome.FAILED.report(0, nameservices.whyUnknown(step.pool));
+      } else {
+        possible.add(step);
       }
-      runner.execute(steps, mostPerNode, seat);
     }
+    return possible;
   }
 
   /** The pipe closes when {@code rackscope apply} dies. Hadoop's exit hook then gives the lock back. */
@@ -70,24 +84,11 @@ public final class Mover {
       try {
         input.read();
       } catch (IOException closed) {
-        say("error", firstLine(closed));
+        Replies.say("error", Replies.firstLine(closed));
       }
       System.exit(1);
     }, "parent");
     watcher.setDaemon(true);
     watcher.start();
-  }
-
-  /** Writes one line for {@code rackscope apply}. */
-  static void say(String... fields) {
-    StringBuilder line = new StringBuilder("@rackscope");
-    for (String field : fields) {
-      line.append('\t').append(field.replaceAll("\\p{Cntrl}", " "));
-    }
-    System.out.println(line);
-  }
-
-  static String firstLine(Throwable e) {
-    return (e.getMessage() == null ? e.toString() : e.getMessage()).split("\n", 2)[0];
   }
 }

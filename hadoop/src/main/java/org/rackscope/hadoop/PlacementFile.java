@@ -10,8 +10,12 @@ import java.nio.file.Paths;
 import java.util.Arrays;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -23,6 +27,8 @@ public final class PlacementFile {
   private static final Logger LOG = LoggerFactory.getLogger(PlacementFile.class);
   private static final Map<String, PlacementFile> WATCHED = new ConcurrentHashMap<>();
   private static final long LARGEST_BYTES = 32 << 20;
+  /** A file system that hangs must not keep the NameNode from starting. */
+  private static final long FIRST_READING_SECONDS = 5;
 
   private final String path;
   private volatile PlacementTable table;
@@ -33,15 +39,24 @@ public final class PlacementFile {
     this.path = path;
   }
 
-  /** Returns at once. The table is there a moment later. */
+  /** Waits a moment for the first reading, without which the Balancer's first moves would ignore the hosts. */
   public static PlacementFile watch(String path) {
     return WATCHED.computeIfAbsent(path, unused -> {
       PlacementFile file = new PlacementFile(path);
-      Executors.newSingleThreadScheduledExecutor(work -> {
+      ScheduledExecutorService reader = Executors.newSingleThreadScheduledExecutor(work -> {
         Thread thread = new Thread(work, "rackscope-placement");
         thread.setDaemon(true);
         return thread;
-      }).scheduleWithFixedDelay(file::reload, 0, 1, TimeUnit.SECONDS);
+      });
+      Future<?> first = reader.submit(file::reload);
+      reader.scheduleWithFixedDelay(file::reload, 1, 1, TimeUnit.SECONDS);
+      try {
+        first.get(FIRST_READING_SECONDS, TimeUnit.SECONDS);
+      } catch (InterruptedException e) {
+        Thread.currentThread().interrupt();
+      } catch (ExecutionException | TimeoutException e) {
+        LOG.warn("HDFS's own placement is in use until \"{}\" has been read", path);
+      }
       return file;
     });
   }

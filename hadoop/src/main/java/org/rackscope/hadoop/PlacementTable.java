@@ -11,6 +11,8 @@ import org.apache.hadoop.hdfs.protocol.DatanodeID;
 
 /** Each DataNode's host and weight, as in {@code placement.txt}. It never changes once read. */
 public final class PlacementTable {
+  /** Knows no DataNode. */
+  public static final PlacementTable EMPTY = new PlacementTable();
   private static final String FIRST_LINE = "rackscope-placement 1";
   private static final int MOST_ROWS = 100_000;
 

@@ -10,6 +10,8 @@ import java.util.function.IntPredicate;
  */
 public final class Ranking {
   public static final int NONE = -1;
+  /** The rank of a node that spreads a block as well as any, and only costs a trip between racks. */
+  public static final int LESS_HANDY = 1;
   private static final double EARLIER_FILES = 1.0 / 16;
   private static final long NODE_BITS = (1 << 20) - 1;
   private static final double HALFWAY = 0.5 + 1.0 / 1024;
@@ -18,6 +20,10 @@ public final class Ranking {
   private static final int MOST_BLOCKS_BEHIND = 64;
   /** HDFS queues a block for ever until it is on two racks, so that comes before any host. */
   private static final int ONE_RACK_PENALTY = 1 << 20;
+  /** For fragments, each of these outweighs any number of the next. A group has at most 16. */
+  private static final int BEYOND_SHARE_PENALTY = 1 << 20;
+  private static final int HOST_MATE_PENALTY = 1 << 10;
+  private static final int RACK_MATE_PENALTY = 2;
 
   /** One file's bytes on just the nodes that have any, so that a small file costs little. */
   private static final class FileBytes {
@@ -46,6 +52,8 @@ public final class Ranking {
   private final int[] entries;
   private FileBytes file = new FileBytes();
   private long blockBytes;
+  /** The most fragments that a rack should get; zero for replicas. */
+  private int fragmentShare;
 
   /** Each array has an entry for each node. */
   public Ranking(int[] hosts, int[] racks, double[] weights) {
@@ -59,6 +67,7 @@ public final class Ranking {
 
   /** Gets ready to place a block of a file. */
   public void begin(String path, long bytes) {
+    fragmentShare = 0;
     FileBytes last = file;
     file = files.computeIfAbsent(path, unused -> new FileBytes());
     if (files.size() > FILES_REMEMBERED) {
@@ -82,6 +91,11 @@ public final class Ranking {
     }
   }
 
+  /** After {@link #begin}: the block is an erasure-coded group, of which a rack should get at most so many. */
+  public void spreadAsFragments(int rackShare) {
+    fragmentShare = rackShare;
+  }
+
   private void rekey(int node) {
     double own = entries[node] == 0 ? 0 : file.bytes[entries[node] - 1];
     double bytes = own + blockBytes * HALFWAY + Math.max(0, allBytes[node] - own) * EARLIER_FILES;
@@ -99,13 +113,30 @@ public final class Ranking {
   /** The best node beside the first {@code count} of {@code chosen} that {@code accepts}, or {@link #NONE}. */
   public int best(int[] chosen, int count, IntPredicate accepts) {
     // The third replica nearly always goes into one of two racks, so those are searched first.
-    if (count == 2 && racks[chosen[0]] != racks[chosen[1]]) {
+    if (fragmentShare == 0 && count == 2 && racks[chosen[0]] != racks[chosen[1]]) {
       int near = bestIn(racks[chosen[0]], racks[chosen[1]], chosen, count, accepts);
       if (near != NONE && spreadRank(chosen, count, near) == 0) {
         return near;
       }
     }
     return bestIn(NONE, NONE, chosen, count, accepts);
+  }
+
+  /** The same within one rack. */
+  public int bestInRack(int rack, int[] chosen, int count, IntPredicate accepts) {
+    return bestIn(rack, rack, chosen, count, accepts);
+  }
+
+  public int rackOf(int node) {
+    return racks[node];
+  }
+
+  public int countInRack(int[] chosen, int count, int rack) {
+    int inRack = 0;
+    for (int at = 0; at < count; at++) {
+      inRack += racks[chosen[at]] == rack ? 1 : 0;
+    }
+    return inRack;
   }
 
   /** Looks at the nodes in either rack, or in any if both are {@link #NONE}. */
@@ -130,20 +161,25 @@ public final class Ranking {
   /** Zero is ideal, one is a new host in a less handy rack, and more shares a host or a single rack. */
   public int spreadRank(int[] chosen, int count, int node) {
     int onHost = 0;
-    boolean rackIsUsed = false;
+    int inRack = 0;
     boolean inOneRack = true;
     for (int at = 0; at < count; at++) {
       if (chosen[at] == node) {
         return NONE;
       }
       onHost += hosts[chosen[at]] == hosts[node] ? 1 : 0;
-      rackIsUsed |= racks[chosen[at]] == racks[node];
+      inRack += racks[chosen[at]] == racks[node] ? 1 : 0;
       inOneRack &= racks[chosen[at]] == racks[chosen[0]];
     }
-    if (inOneRack) {
-      return 2 * onHost + (rackIsUsed ? ONE_RACK_PENALTY : 0);
+
+    if (fragmentShare > 0) {
+      int beyondShare = Math.max(0, inRack + 1 - fragmentShare);
+      return beyondShare * BEYOND_SHARE_PENALTY + onHost * HOST_MATE_PENALTY + inRack * RACK_MATE_PENALTY;
     }
-    return 2 * onHost + (count == 2 && !rackIsUsed ? 1 : 0);
+    if (inOneRack) {
+      return 2 * onHost + (inRack > 0 ? ONE_RACK_PENALTY : 0);
+    }
+    return 2 * onHost + (count == 2 && inRack == 0 ? LESS_HANDY : 0);
   }
 
   /** Takes over from an earlier ranking. {@code earlier} has each node's number there, or {@link #NONE}. */

@@ -9,9 +9,14 @@ import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.StringReader;
 import java.util.Arrays;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicLong;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeStorage;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeStorageReport;
+import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 import org.junit.Test;
 
 public class StepTest {
@@ -28,7 +33,7 @@ public class StepTest {
   }
 
   private static String objection(String holders, String action, char from, char to) throws IOException {
-    BlockState block = new BlockState(3, true);
+    BlockState block = new BlockState(Math.max(3, holders.length()), true);
     for (char holder : holders.toCharArray()) {
       block.replicas.add(new BlockState.Replica(node(holder), StorageType.DISK, new ExtendedBlock("pool", 7)));
     }
@@ -43,6 +48,7 @@ public class StepTest {
     assertNull(objection("ae", "copy", 'a', 'c'));
     assertTrue(objection("ace", "move", 'c', 'b').contains("together on a host"));
     assertTrue(objection("ace", "move", 'e', 'd').contains("fewer racks"));
+    assertTrue(objection("acef", "move", 'e', 'd').contains("one rack's loss worse"));
     assertTrue(objection("ace", "move", 'b', 'd').contains("no longer holds"));
     assertTrue(objection("ace", "move", 'a', 'z').contains("not in the topology"));
     assertTrue(objection("ae", "move", 'a', 'c').contains("too few"));
@@ -60,5 +66,68 @@ public class StepTest {
     assertEquals(Arrays.asList(steps[1], null), Arrays.asList(queue.poll(), queue.poll()));
     queue.finished(steps[3]);
     assertSame(steps[4], queue.poll());
+  }
+
+  @Test
+  public void equalIdsOfTwoPoolsDoNotWaitForEachOther() {
+    Step other = new Step("move\t1\tc:1\td:1\t\tQlAtMg==");
+    StepQueue queue = new StepQueue(Arrays.asList(step("move", 1, 'a', 'b'), other), 1);
+    queue.poll();
+    assertSame(other, queue.poll());
+  }
+
+  @Test
+  public void aBusyNodeGetsNoMoreThanItHasShownToTake() {
+    Step[] steps = {step("move", 1, 'a', 'b'), step("move", 2, 'a', 'c'), step("move", 3, 'a', 'd')};
+    StepQueue queue = new StepQueue(Arrays.asList(steps), 20, () -> 0);
+    queue.poll();
+    queue.poll();
+    queue.noteRefusal("a:1");
+    queue.repeat(steps[1]);
+    queue.transferred(steps[1]);
+    assertNull(queue.poll());
+
+    queue.transferred(steps[0]);
+    assertEquals(Arrays.asList(steps[1], null), Arrays.asList(queue.poll(), queue.poll()));
+  }
+
+  @Test
+  public void aFailingNodeRestsAndIsNeverBanned() {
+    AtomicLong seconds = new AtomicLong();
+    Step step = step("move", 1, 'a', 'b');
+    StepQueue queue = new StepQueue(Arrays.asList(step), 20, () -> TimeUnit.SECONDS.toNanos(seconds.get()));
+    int tries = 0;
+    for (; queue.hopelessNode(step) == null; seconds.incrementAndGet()) {
+      if (queue.poll() != null) {
+        tries++;
+        queue.noteFailure(step);
+        queue.repeat(step);
+        queue.transferred(step);
+      }
+    }
+    assertEquals(Arrays.asList(16L, 126L), Arrays.asList((long) tries, seconds.get()));
+
+    seconds.addAndGet(10);
+    assertNull(queue.hopelessNode(step));
+    assertSame(step, queue.poll());
+  }
+
+  @Test
+  public void roomIsKeptForEachTypeBeforeTheNameNodeShowsWhatWasSent() {
+    StorageReport[] disks = {disk(StorageType.SSD, 100, 30), disk(StorageType.DISK, 10_000, 10_000)};
+    DatanodeStorageReport target = new DatanodeStorageReport(node('a'), disks);
+    Room room = new Room(90);
+    assertNull(room.claim(target, StorageType.SSD, 15));
+    assertTrue(room.claim(target, StorageType.SSD, 15).contains("--max-fill"));
+    assertNull(room.claim(target, StorageType.DISK, 15));
+    assertTrue(room.claim(target, StorageType.ARCHIVE, 15).contains("no room"));
+
+    room.giveBack("a:1", StorageType.SSD, 15);
+    assertNull(room.claim(target, StorageType.SSD, 15));
+  }
+
+  private static StorageReport disk(StorageType type, long capacity, long free) {
+    DatanodeStorage storage = new DatanodeStorage("id" + type, DatanodeStorage.State.NORMAL, type);
+    return new StorageReport(storage, false, capacity, capacity - free, free, capacity - free, 0);
   }
 }

@@ -8,19 +8,15 @@ import java.util.EnumSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.AddBlockFlag;
-import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.net.NetworkTopology;
 import org.apache.hadoop.net.Node;
-import org.rackscope.hadoop.PlacementFile;
 import org.rackscope.hadoop.PlacementTable;
-import org.rackscope.hadoop.Ranking;
 
 /**
  * Places replicas on distinct hosts, in proportion to each DataNode's processing capacity.
@@ -30,32 +26,12 @@ import org.rackscope.hadoop.Ranking;
  * deleting for ever. It lives in Hadoop's package because the hooks that it needs are private to that.
  */
 public class RackscopePlacementPolicy extends BlockPlacementPolicyDefault {
-  /** Hadoop drops the path, and the favoured nodes' replicas, before it calls its inner hooks. */
-  private static final class Call {
-    private String path = "";
-    private List<DatanodeStorageInfo> favoured = Collections.emptyList();
-  }
-
-  private static final ThreadLocal<Call> CALL = ThreadLocal.withInitial(Call::new);
-  /** Eight writes, at two threads each. On a quiet cluster one write is already twice the average. */
-  private static final int FEW_TRANSFER_THREADS = 16;
-
-  private final Object rosterLock = new Object();
-  private RackscopeRoster roster;
-  private PlacementFile file;
-  private FSClusterStats clusterStats;
-  private boolean prefersLocal;
-  private double leastFreeShare;
-  private volatile boolean hasLoggedFault;
+  private RackscopeChooser chooser;
 
   @Override
   public void initialize(Configuration conf, FSClusterStats stats, NetworkTopology cluster, Host2NodesMap hosts) {
     super.initialize(conf, stats, cluster, hosts);
-    clusterStats = stats;
-    file = PlacementFile.watch(conf.getTrimmed("rackscope.placement.file", ""));
-    prefersLocal = conf.getBoolean(
-        DFSConfigKeys.DFS_NAMENODE_BLOCKPLACEMENTPOLICY_DEFAULT_PREFER_LOCAL_NODE_KEY, true);
-    leastFreeShare = 1 - guarded(() -> conf.getDouble("rackscope.placement.max-fill-percent", 90), 90.0) / 100;
+    chooser = RackscopeChooser.ofReplicas(this, conf, stats);
   }
 
   @Override
@@ -69,7 +45,7 @@ public class RackscopePlacementPolicy extends BlockPlacementPolicyDefault {
   public DatanodeStorageInfo[] chooseTarget(String path, int replicas, Node writer, List<DatanodeStorageInfo> chosen,
       boolean returnChosen, Set<Node> excluded, long blockSize, BlockStoragePolicy storagePolicy,
       EnumSet<AddBlockFlag> flags, EnumMap<StorageType, Integer> types) {
-    CALL.get().path = String.valueOf(path);
+    RackscopeChooser.notePath(path);
     return super.chooseTarget(
         path, replicas, writer, chosen, returnChosen, excluded, blockSize, storagePolicy, flags, types);
   }
@@ -80,7 +56,7 @@ public class RackscopePlacementPolicy extends BlockPlacementPolicyDefault {
     try {
       return super.chooseTarget(path, replicas, writer, excluded, blockSize, favoured, storagePolicy, flags);
     } finally {
-      CALL.get().favoured = Collections.emptyList();
+      RackscopeChooser.noteFavoured(Collections.emptyList());
     }
   }
 
@@ -89,7 +65,7 @@ public class RackscopePlacementPolicy extends BlockPlacementPolicyDefault {
       long blockSize, int mostPerRack, List<DatanodeStorageInfo> results, boolean avoidStale,
       EnumMap<StorageType, Integer> types) throws NotEnoughReplicasException {
     super.chooseFavouredNodes(path, replicas, favoured, excluded, blockSize, mostPerRack, results, avoidStale, types);
-    CALL.get().favoured = new ArrayList<>(results);
+    RackscopeChooser.noteFavoured(new ArrayList<>(results));
   }
 
   @Override
@@ -97,11 +73,8 @@ public class RackscopePlacementPolicy extends BlockPlacementPolicyDefault {
       List<DatanodeStorageInfo> results, boolean avoidStale, boolean newBlock, EnumMap<StorageType, Integer> types)
       throws NotEnoughReplicasException {
     int wanted = results.size() + replicas;
-    PlacementTable table = file.table();
-    if (table != null) {
-      Choice choice = new Choice(excluded, blockSize, mostPerRack, results, avoidStale, types);
-      guarded(() -> choice.fill(table, wanted, writer), false);
-    }
+    chooser.fill(new RackscopeChoice.Request(wanted, writer, excluded, blockSize, results, avoidStale, types));
+
     Node first = newBlock && !results.isEmpty() ? results.get(0).getDatanodeDescriptor() : writer;
     if (results.size() >= wanted) {
       return first;
@@ -116,10 +89,9 @@ public class RackscopePlacementPolicy extends BlockPlacementPolicyDefault {
   public DatanodeStorageInfo chooseReplicaToDelete(Collection<DatanodeStorageInfo> withRackMates,
       Collection<DatanodeStorageInfo> aloneInRack, List<StorageType> surplusTypes,
       Map<String, List<DatanodeStorageInfo>> byRack) {
-    PlacementTable table = file.table();
-    DatanodeStorageInfo crowded = table == null ? null : guarded(() -> {
-      List<DatanodeDescriptor> holders = byRack.values().stream().flatMap(List::stream)
-          .map(DatanodeStorageInfo::getDatanodeDescriptor).collect(Collectors.toList());
+    PlacementTable table = chooser.table();
+    DatanodeStorageInfo crowded = table == null ? null : chooser.guarded(() -> {
+      List<DatanodeDescriptor> holders = RackscopeChooser.holders(byRack);
       List<DatanodeStorageInfo> sharing = withRackMates.stream()
           .filter(replica -> table.countOnHostOf(replica.getDatanodeDescriptor(), holders) > 1)
           .collect(Collectors.toList());
@@ -129,135 +101,29 @@ public class RackscopePlacementPolicy extends BlockPlacementPolicyDefault {
     return crowded != null ? crowded : super.chooseReplicaToDelete(withRackMates, aloneInRack, surplusTypes, byRack);
   }
 
-  /** Keeps {@code hdfs balancer} from bringing replicas together on a host. */
+  /**
+   * Keeps {@code hdfs balancer} and {@code hdfs mover} from crowding a host or a rack. They ask this
+   * policy about erasure-coded groups too.
+   */
   @Override
-  public boolean isMovable(Collection<DatanodeInfo> holders, DatanodeInfo from, DatanodeInfo to) {
-    PlacementTable table = file.table();
-    return super.isMovable(holders, from, to)
-        && (table == null || !guarded(() -> table.crowdsHost(holders, from, to), false));
+  public boolean isMovable(Collection<DatanodeInfo> holdersAndTarget, DatanodeInfo from, DatanodeInfo to) {
+    return super.isMovable(holdersAndTarget, from, to)
+        && !chooser.guarded(() -> crowds(holdersAndTarget, from, to), false);
   }
 
-  /** Anything thrown on the re-replication thread would end the NameNode. */
-  private <T> T guarded(Supplier<T> work, T fallback) {
-    try {
-      return work.get();
-    } catch (RuntimeException | LinkageError fault) {
-      if (!hasLoggedFault) {
-        hasLoggedFault = true;
-        LOG.error("Rackscope's placement failed and fell back. Further faults are not logged.", fault);
-      }
-      return fallback;
+  private boolean crowds(Collection<DatanodeInfo> holdersAndTarget, DatanodeInfo from, DatanodeInfo to) {
+    List<DatanodeInfo> holders = new ArrayList<>(holdersAndTarget);
+    holders.remove(to);
+
+    boolean changesRack = !from.getNetworkLocation().equals(to.getNetworkLocation());
+    if (changesRack && countInRackOf(to, holders) >= countInRackOf(from, holders)) {
+      return true;
     }
+    PlacementTable table = chooser.table();
+    return table != null && table.crowdsHost(holders, from, to);
   }
 
-  /** The choice of one block's nodes. It keeps Hadoop's collections right after every replica. */
-  private final class Choice {
-    private final Set<Node> excluded;
-    private final long blockSize;
-    private final int mostPerRack;
-    private final List<DatanodeStorageInfo> results;
-    private final boolean avoidStale;
-    private final EnumMap<StorageType, Integer> types;
-    private final List<DatanodeStorageInfo> scratch = new ArrayList<>(1);
-    private int[] chosen;
-    private int count;
-
-    Choice(Set<Node> excluded, long blockSize, int mostPerRack, List<DatanodeStorageInfo> results, boolean avoidStale,
-        EnumMap<StorageType, Integer> types) {
-      this.excluded = excluded;
-      this.blockSize = blockSize;
-      this.mostPerRack = mostPerRack;
-      this.results = results;
-      this.avoidStale = avoidStale;
-      this.types = types;
-    }
-
-    /** Returns whether every replica found a node. */
-    boolean fill(PlacementTable table, int wanted, Node writer) {
-      Call call = CALL.get();
-      synchronized (rosterLock) {
-        if (roster == null || !roster.isCurrent(table, clusterMap)) {
-          roster = new RackscopeRoster(table, clusterMap, roster);
-        }
-        roster.ranking.begin(call.path, Math.max(blockSize, 1));
-        chosen = new int[call.favoured.size() + wanted];
-        call.favoured.forEach(this::note);
-        results.forEach(this::note);
-        int local = prefersLocal && results.isEmpty() ? roster.numberOf(writer) : Ranking.NONE;
-        // Beside favoured nodes, the writer gets a replica only if that costs no spread.
-        if (local != Ranking.NONE && roster.ranking.spreadRank(chosen, count, local) == 0 && hasSpace(local)) {
-          take(local, storageOn(local, false));
-        }
-        boolean found = true;
-        while (found && results.size() < wanted) {
-          found = takeBest();
-        }
-        return found;
-      }
-    }
-
-    private void note(DatanodeStorageInfo replica) {
-      int node = roster.numberOf(replica.getDatanodeDescriptor());
-      // A replica that is being decommissioned does not keep its host taken.
-      if (node != Ranking.NONE && replica.getDatanodeDescriptor().isInService()) {
-        chosen[count++] = node;
-      }
-    }
-
-    private boolean takeBest() {
-      Ranking ranking = roster.ranking;
-      int leader = ranking.best(chosen, count, node -> true);
-      if (leader == Ranking.NONE || take(leader, storageOn(leader, true))) {
-        return leader != Ranking.NONE;
-      }
-      // Spread outranks comfort: a busy or nearly full node is used before a host is used twice.
-      int comfortable = ranking.best(chosen, count, node -> storageOn(node, true) != null);
-      int rank = comfortable == Ranking.NONE ? Integer.MAX_VALUE : ranking.spreadRank(chosen, count, comfortable);
-      int spread = rank <= 1 ? Ranking.NONE : ranking.best(
-          chosen, count, node -> ranking.spreadRank(chosen, count, node) < rank && storageOn(node, false) != null);
-      int node = spread == Ranking.NONE ? comfortable : spread;
-      return node != Ranking.NONE && take(node, storageOn(node, false));
-    }
-
-    private boolean hasSpace(int number) {
-      DatanodeDescriptor node = roster.nodes[number];
-      return node.getRemaining() >= leastFreeShare * node.getCapacity();
-    }
-
-    /** HDFS calls a node busy at twice the average load, which a node with twice the PC is meant to have. */
-    private boolean mayBeBusy(int number) {
-      int threads = roster.nodes[number].getXceiverCount();
-      return considerLoad && threads > FEW_TRANSFER_THREADS
-          && threads > considerLoadFactor * clusterStats.getInServiceXceiverAverage() * roster.relativeWeights[number];
-    }
-
-    /** Null if HDFS would not take the node, or if {@code comfortably} and it is busy or nearly full. */
-    private DatanodeStorageInfo storageOn(int number, boolean comfortably) {
-      DatanodeDescriptor node = roster.nodes[number];
-      if (excluded.contains(node) || comfortably && !hasSpace(number) || !clusterMap.contains(node)) {
-        return null;
-      }
-      int rackLimit = comfortably ? mostPerRack : Integer.MAX_VALUE;
-      if (isGoodDatanode(node, rackLimit, comfortably && mayBeBusy(number), results, avoidStale)) {
-        for (StorageType type : types.keySet()) {
-          scratch.clear();
-          if (chooseStorage4Block(node, blockSize, scratch, type) != null) {
-            return scratch.get(0);
-          }
-        }
-      }
-      return null;
-    }
-
-    private boolean take(int node, DatanodeStorageInfo storage) {
-      if (storage != null) {
-        results.add(storage);
-        excluded.add(roster.nodes[node]);
-        types.computeIfPresent(storage.getStorageType(), (type, left) -> left > 1 ? left - 1 : null);
-        chosen[count++] = node;
-        roster.ranking.count(node);
-      }
-      return storage != null;
-    }
+  private static long countInRackOf(DatanodeInfo like, List<DatanodeInfo> nodes) {
+    return nodes.stream().filter(node -> node.getNetworkLocation().equals(like.getNetworkLocation())).count();
   }
 }

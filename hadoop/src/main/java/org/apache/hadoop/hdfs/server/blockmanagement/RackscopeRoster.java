@@ -2,6 +2,7 @@ package org.apache.hadoop.hdfs.server.blockmanagement;
 
 import java.util.Arrays;
 import java.util.Comparator;
+import java.util.EnumMap;
 import java.util.HashMap;
 import java.util.IdentityHashMap;
 import java.util.List;
@@ -9,6 +10,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Function;
+import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.net.NetworkTopology;
 import org.apache.hadoop.net.Node;
 import org.apache.hadoop.net.NodeBase;
@@ -26,12 +28,18 @@ final class RackscopeRoster {
   /** Each node's weight over the mean. */
   final double[] relativeWeights;
   final Ranking ranking;
+  /** At least one. */
+  final int racksInService;
+  private final Map<String, Integer> rackNumbers = new HashMap<>();
+  private final Map<StorageType, Integer> nodesByType = new EnumMap<>(StorageType.class);
+  private final NetworkTopology cluster;
   private final Map<Node, Integer> numbers = new IdentityHashMap<>();
   private final PlacementTable table;
   private final long madeAt = System.nanoTime();
 
   RackscopeRoster(PlacementTable table, NetworkTopology cluster, RackscopeRoster earlier) {
     this.table = table;
+    this.cluster = cluster;
     List<Node> leaves = cluster.getLeaves(NodeBase.ROOT);
     Comparator<DatanodeDescriptor> asListed = Comparator.comparingInt(node -> {
       PlacementTable.Row row = table.find(node);
@@ -41,21 +49,40 @@ final class RackscopeRoster {
         .sorted(asListed).toArray(DatanodeDescriptor[]::new);
     for (DatanodeDescriptor node : nodes) {
       numbers.put(node, numbers.size());
+      for (StorageType type : node.getStorageTypes()) {
+        nodesByType.merge(type, 1, Integer::sum);
+      }
     }
+    long racks = Arrays.stream(nodes).filter(DatanodeDescriptor::isInService).map(node -> rackOf(node, cluster))
+        .distinct().count();
+    racksInService = (int) Math.max(1, racks);
+
     PlacementTable.Row[] rows = Arrays.stream(nodes).map(table::find).toArray(PlacementTable.Row[]::new);
     double[] known = Arrays.stream(rows).filter(Objects::nonNull).mapToDouble(row -> row.weight).sorted().toArray();
     double typical = known.length == 0 ? 1 : known[known.length / 2];
     double[] weights = Arrays.stream(rows).mapToDouble(row -> row == null ? typical : row.weight).toArray();
     double mean = Arrays.stream(weights).average().orElse(1);
     relativeWeights = Arrays.stream(weights).map(weight -> weight / mean).toArray();
-    ranking = new Ranking(groups(table::hostOf), groups(DatanodeDescriptor::getNetworkLocation), weights);
+
+    int[] hosts = number(node -> hostOf(node, table, cluster), new HashMap<>());
+    ranking = new Ranking(hosts, number(node -> rackOf(node, cluster), rackNumbers), weights);
     if (earlier != null) {
       ranking.inherit(earlier.ranking, Arrays.stream(nodes).mapToInt(earlier::numberOf).toArray());
     }
   }
 
-  private int[] groups(Function<DatanodeDescriptor, String> name) {
-    Map<String, Integer> groups = new HashMap<>();
+  /** With node groups a location is {@code /rack/host}, but that of a stranger may lack the host. */
+  static String rackOf(Node node, NetworkTopology cluster) {
+    String location = node.getNetworkLocation();
+    int lastSlash = location.lastIndexOf('/');
+    return cluster != null && cluster.isNodeGroupAware() && lastSlash > 0 ? location.substring(0, lastSlash) : location;
+  }
+
+  static String hostOf(DatanodeDescriptor node, PlacementTable table, NetworkTopology cluster) {
+    return cluster.isNodeGroupAware() && table.find(node) == null ? node.getNetworkLocation() : table.hostOf(node);
+  }
+
+  private int[] number(Function<DatanodeDescriptor, String> name, Map<String, Integer> groups) {
     return Arrays.stream(nodes).map(name).mapToInt(key -> groups.computeIfAbsent(key, k -> groups.size())).toArray();
   }
 
@@ -63,7 +90,16 @@ final class RackscopeRoster {
     return numbers.getOrDefault(node, Ranking.NONE);
   }
 
-  boolean isCurrent(PlacementTable latest, NetworkTopology cluster) {
+  /** For any machine, DataNode or not. {@link Ranking#NONE} if its rack has no DataNode. */
+  int rackNumberOf(Node node) {
+    return rackNumbers.getOrDefault(rackOf(node, cluster), Ranking.NONE);
+  }
+
+  int nodesWith(StorageType type) {
+    return nodesByType.getOrDefault(type, 0);
+  }
+
+  boolean isCurrent(PlacementTable latest) {
     return latest == table && cluster.getNumOfLeaves() == nodes.length && System.nanoTime() - madeAt < FRESH_NANOS;
   }
 }

@@ -21,6 +21,7 @@ import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.net.Node;
+import org.apache.hadoop.net.NodeBase;
 import org.junit.Before;
 import org.junit.Test;
 
@@ -131,13 +132,17 @@ public class RackscopePlacementPolicyTest {
   }
 
   @Test
-  public void storageTypesAreKept() {
+  public void theScarceStorageTypeIsKeptWithoutSharingAHost() {
     nodes(2, 12).forEach(node -> cluster.setStorage(node, StorageType.SSD, DISK));
     BlockStoragePolicy oneSsd = BlockStoragePolicySuite.createDefaultSuite().getPolicy("ONE_SSD");
     for (int round = 0; round < 200; round++) {
       DatanodeStorageInfo[] replicas = write(3, null, null, oneSsd);
       assertEquals(1, Arrays.stream(replicas).filter(replica -> replica.getStorageType() == StorageType.SSD).count());
-      assertEquals(3, numbers(replicas).stream().distinct().count());
+      assertEquals(3, hostCount(numbers(replicas)));
+
+      List<Integer> besideAnSsd = numbers(write(3, cluster.nodes.get(1), null, oneSsd));
+      assertTrue(besideAnSsd.toString(), besideAnSsd.containsAll(Arrays.asList(1, 12)));
+      assertSafe(besideAnSsd);
     }
   }
 
@@ -198,9 +203,43 @@ public class RackscopePlacementPolicyTest {
     conf.set("rackscope.placement.file", cluster.file.toString());
     policy = new RackscopePlacementPolicy();
     policy.initialize(conf, null, null, null);
-    List<DatanodeInfo> holders = new ArrayList<>(nodes(0, 3, 8));
-    assertFalse(policy.isMovable(holders, cluster.nodes.get(3), cluster.nodes.get(1)));
-    assertTrue(policy.isMovable(holders, cluster.nodes.get(0), cluster.nodes.get(1)));
-    assertTrue(policy.isMovable(holders, cluster.nodes.get(3), cluster.nodes.get(4)));
+    assertFalse(isMovable(3, 1, 0, 3, 8));
+    assertTrue(isMovable(0, 1, 0, 3, 8));
+    assertTrue(isMovable(3, 4, 0, 3, 8));
+    assertTrue(isMovable(3, 10, 0, 3, 8));
+    assertFalse("2+2 must not become 3+1", isMovable(3, 11, 0, 3, 8, 10));
+    assertTrue("hdfs mover changes the type within a node", isMovable(3, 3, 0, 3, 8));
+  }
+
+  /** As Hadoop's Dispatcher asks: with the target added to the holders. */
+  private boolean isMovable(int from, int to, int... holders) {
+    List<DatanodeInfo> holdersAndTarget = new ArrayList<>(nodes(holders));
+    holdersAndTarget.add(cluster.nodes.get(to));
+    return policy.isMovable(holdersAndTarget, cluster.nodes.get(from), cluster.nodes.get(to));
+  }
+
+  @Test
+  public void aClientThatIsNoDataNodeGetsAReplicaInItsRack() throws Exception {
+    start("2,1/2,1/2,1/2,1");
+    for (int round = 0; round < 100; round++) {
+      List<Integer> nodes = numbers(write(3, new NodeBase("/rack2/gateway"), null, HOT));
+      assertTrue(nodes.toString(), nodes.stream().anyMatch(node -> cluster.racks.get(node) == 2));
+      assertSafe(nodes);
+    }
+  }
+
+  @Test
+  public void manyReplicasAreEvenOverTheRacks() {
+    for (int round = 0; round < 100; round++) {
+      List<Integer> nodes = numbers(write(6, null, null, HOT));
+      assertEquals(nodes.toString(), 3, nodes.stream().filter(node -> cluster.racks.get(node) == 0).count());
+    }
+  }
+
+  @Test
+  public void maxFillHoldsForEachStorageType() {
+    cluster.setStorage(cluster.nodes.get(3), StorageType.DISK, DISK / 20);
+    cluster.setStorage(cluster.nodes.get(3), StorageType.ARCHIVE, DISK);
+    assertTrue(IntStream.range(0, 100).noneMatch(round -> write().contains(3)));
   }
 }

@@ -16,6 +16,7 @@ import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeStorage;
 import org.apache.hadoop.net.NetworkTopology;
+import org.apache.hadoop.net.NetworkTopologyWithNodeGroup;
 import org.rackscope.hadoop.PlacementFile;
 import org.rackscope.hadoop.PlacementTable;
 
@@ -27,14 +28,21 @@ final class TestCluster {
 
   final List<DatanodeDescriptor> nodes = new ArrayList<>();
   final List<Integer> hosts = new ArrayList<>();
+  final List<Integer> racks = new ArrayList<>();
   final Path file;
   final String table;
   double averageLoad;
   private final Configuration conf = new HdfsConfiguration();
-  private final NetworkTopology topology = DFSNetworkTopology.getInstance(conf);
+  private final NetworkTopology topology;
 
   /** The layout gives the VMs on each host, with a slash between racks. Host-mates share a disk. */
   TestCluster(String layout) throws IOException, InterruptedException {
+    this(layout, false);
+  }
+
+  /** With node groups, the locations name the hosts and no table is set. */
+  TestCluster(String layout, boolean hasNodeGroups) throws IOException, InterruptedException {
+    topology = hasNodeGroups ? new NetworkTopologyWithNodeGroup() : DFSNetworkTopology.getInstance(conf);
     StringBuilder rows = new StringBuilder("rackscope-placement 1\n");
     String[] racks = layout.split("/");
     for (int rack = 0; rack < racks.length; rack++) {
@@ -43,9 +51,10 @@ final class TestCluster {
         for (int vm = 0; vm < Integer.parseInt(size); vm++) {
           String address = "198.18." + nodes.size() / 250 + "." + (nodes.size() % 250 + 1);
           DatanodeID id = new DatanodeID(address, "vm" + nodes.size(), "uuid-" + address, 9866, 9864, 9865, 9867);
-          DatanodeDescriptor node = new DatanodeDescriptor(id, "/rack" + rack);
+          DatanodeDescriptor node = new DatanodeDescriptor(id, "/rack" + rack + (hasNodeGroups ? "/host" + host : ""));
           nodes.add(node);
           hosts.add(host);
+          this.racks.add(rack);
           setStorage(node, StorageType.DISK, DISK);
           rows.append("/rack" + rack + " host" + host + " " + 60.0 / Integer.parseInt(size) + " " + address + "\n");
         }
@@ -54,7 +63,7 @@ final class TestCluster {
     table = rows + "end\n";
     file = Files.createTempFile("placement", ".txt");
     file.toFile().deleteOnExit();
-    conf.set("rackscope.placement.file", file.toString());
+    conf.set("rackscope.placement.file", hasNodeGroups ? "" : file.toString());
     publish(table, loaded -> loaded != null);
   }
 
