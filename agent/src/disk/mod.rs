@@ -24,6 +24,8 @@ const LEASE_US: u64 = limits::LEASE_MS as u64 * 1000;
 /// Enough for a contention search among a few hundred VMs.
 const LONGEST_BENCHMARK_US: u64 = 3600 * 1_000_000;
 const LONGEST_WAIT_US: u64 = 30_000_000;
+/// Each is a thread, and the unit's TasksMax is 128.
+const MOST_READERS: usize = 96;
 
 struct Benchmark {
     id: u64,
@@ -107,7 +109,7 @@ impl Benchmarks {
             volumes.sort_by(|a, b| a.device.cmp(&b.device));
             volumes.dedup_by(|a, b| a.device == b.device);
             let files = side_by_side(&volumes, |volume| {
-                ProbeFile::write(volume, call.file_mib, time, goes_on)
+                ProbeFile::write(volume, volumes.len(), call.file_mib, time, goes_on)
             })?;
             benchmark.files.get_or_init(|| files);
             Ok(space)
@@ -177,9 +179,12 @@ impl Benchmarks {
             let began_us = now_us();
             let window = (began_us + margin_us, began_us + margin_us + window_us);
             // Two readers a file, so that a VM keeps its turn at a shared disk while one of them waits for a CPU.
-            let readers: Vec<&ProbeFile> = files.iter().chain(files).collect();
+            let mut readers: Vec<&ProbeFile> = files.iter().collect();
+            if 2 * files.len() <= MOST_READERS {
+                readers.extend(files);
+            }
             let speeds = side_by_side(&readers, |file| {
-                file.read(window, window.1 + margin_us / 2, goes_on)
+                file.read(readers.len(), window, window.1 + margin_us / 2, goes_on)
             })?;
             Ok(DiskRead {
                 read_mb_s: speeds.iter().sum(),

@@ -15,6 +15,10 @@ use crate::clock::now_us;
 const MIB: u64 = 1 << 20;
 /// Keeps a shared disk's queue from running dry. With short reads, whichever VM wakes first gets more than its share.
 const LONGEST_READ_MIB: u64 = 4;
+/// All the buffers of a benchmark together: half of the unit's MemoryMax. On many disks the reads get shorter.
+const BUFFERS_MIB: u64 = 64;
+/// Reads and writes are whole multiples of this, which suits direct I/O on any disk.
+const GRAIN_BYTES: u64 = 64 << 10;
 /// After the file, this share of the disk must still be free, up to `ENOUGH_FREE_BYTES`.
 const KEPT_FREE: f64 = 0.05;
 const ENOUGH_FREE_BYTES: u64 = 2 << 30;
@@ -37,6 +41,7 @@ impl ProbeFile {
     /// Random bytes: zeros, holes and repeats are answered by the storage without a read.
     pub(super) fn write(
         volume: &Volume,
+        writers: usize,
         mebibytes: u32,
         time: Duration,
         goes_on: &dyn Fn() -> Result<()>,
@@ -56,15 +61,20 @@ impl ProbeFile {
                 "{directory} cannot do direct I/O, and a cached read says nothing about the disk"
             )
         })?;
-        let (mut buffer, mut random) = (aligned(MIB)?, fastrand::Rng::new());
-        let (deadline, mut bytes) = (now_us() + time.as_micros() as u64, 0);
+
+        // A power of two, so that the writes add up to whole mebibytes.
+        let length = MIB.min(1 << buffer_share(writers).ilog2());
+        let mut buffer = aligned(length)?;
+        let mut random = fastrand::Rng::new();
+        let deadline = now_us() + time.as_micros() as u64;
+        let mut bytes = 0;
         while bytes < u64::from(mebibytes) * MIB && (bytes == 0 || now_us() < deadline) {
             goes_on()?;
             random.fill(&mut buffer);
             file.write_all_at(&buffer, bytes)
                 .with_context(|| format!("cannot write the probe file in {directory}"))?;
-            OWN_BYTES.fetch_add(MIB, Ordering::Relaxed);
-            bytes += MIB;
+            OWN_BYTES.fetch_add(length, Ordering::Relaxed);
+            bytes += length;
         }
         file.sync_data()?;
         Ok(Self {
@@ -77,11 +87,15 @@ impl ProbeFile {
     /// Reads round and round until `end_us`, and returns the MB/s within the window.
     pub(super) fn read(
         &self,
+        readers: usize,
         window_us: (u64, u64),
         end_us: u64,
         goes_on: &dyn Fn() -> Result<()>,
     ) -> Result<f64> {
-        let length = self.bytes.min(LONGEST_READ_MIB * MIB);
+        let length = self
+            .bytes
+            .min(LONGEST_READ_MIB * MIB)
+            .min(buffer_share(readers));
         let (mut buffer, mut counted, mut now) = (aligned(length)?, 0.0, now_us());
         while now < end_us {
             let chunk = self.reads_begun.fetch_add(1, Ordering::Relaxed) % (self.bytes / length);
@@ -98,6 +112,12 @@ impl ProbeFile {
         // Bytes a microsecond are megabytes a second.
         Ok(counted / (window_us.1 - window_us.0) as f64)
     }
+}
+
+/// The most that each of so many threads may take.
+fn buffer_share(threads: usize) -> u64 {
+    let grains = BUFFERS_MIB * MIB / GRAIN_BYTES / threads as u64;
+    grains.max(1) * GRAIN_BYTES
 }
 
 /// Whole pages, as direct I/O needs. Unlike the allocator's, they go back to the system when dropped.

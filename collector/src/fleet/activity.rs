@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use futures_util::future::join_all;
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use rackscope_wire::{Counters, GetCounters};
 
 use super::Fleet;
@@ -13,6 +14,8 @@ use crate::config::Idle;
 /// apart by two reads on each disk, and by a little of the whole.
 const IN_FLIGHT_BYTES: f64 = (8 << 20) as f64;
 const ACCOUNTING_ERROR: f64 = 0.05;
+/// Once half have answered, a silence this long means that the rest are slow.
+const STRAGGLING: Duration = Duration::from_millis(500);
 
 pub(crate) struct Snapshot {
     pub(super) readings: BTreeMap<usize, Reading>,
@@ -27,28 +30,47 @@ pub(super) struct Reading {
 impl Fleet {
     /// Also renews the lease of `benchmark`.
     pub(crate) async fn snapshot(&self, benchmark: Option<u64>) -> Snapshot {
-        let read = async |(number, agent): (usize, &super::Agent)| {
+        let readings = self.read_counters(benchmark).filter_map(std::future::ready);
+        Snapshot {
+            readings: readings.collect().await,
+        }
+    }
+
+    /// The same without agents that are far slower than the rest, so that other work is still seen in time.
+    pub(super) async fn prompt_snapshot(&self, benchmark: u64) -> Snapshot {
+        let mut pending = self.read_counters(Some(benchmark));
+        let half = pending.len() / 2;
+        let mut readings = BTreeMap::new();
+        while pending.len() > half {
+            readings.extend(pending.next().await.flatten());
+        }
+        while let Ok(Some(reading)) = tokio::time::timeout(STRAGGLING, pending.next()).await {
+            readings.extend(reading);
+        }
+        Snapshot { readings }
+    }
+
+    fn read_counters(
+        &self,
+        benchmark: Option<u64>,
+    ) -> FuturesUnordered<impl Future<Output = Option<(usize, Reading)>>> {
+        let read = async move |number: usize, agent: &super::Agent| {
             let sent = Instant::now();
-            let counters = agent
-                .call(&GetCounters { benchmark }, Duration::ZERO)
-                .await
-                .ok()?;
+            let call = GetCounters { benchmark };
+            let counters = agent.call(&call, Duration::ZERO).await.ok()?;
+            let took = sent.elapsed();
             Some((
                 number,
                 Reading {
                     counters,
                     sent,
-                    took: sent.elapsed(),
+                    took,
                 },
             ))
         };
-        Snapshot {
-            readings: join_all(self.up().map(read))
-                .await
-                .into_iter()
-                .flatten()
-                .collect(),
-        }
+        self.up()
+            .map(|(number, agent)| async move { read(number, agent).await })
+            .collect()
     }
 }
 

@@ -2,18 +2,22 @@
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
+use std::convert::Infallible;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use futures_util::future::join_all;
 use rackscope::discovery::ContentionSearch;
 use rackscope::tables::{Capacity, SharedDisk};
-use rackscope_wire::{DiskRead, PrepareDisks, ReadDisks, ReleaseDisks, Space};
+use rackscope_wire::{DiskRead, GetCounters, PrepareDisks, ReadDisks, ReleaseDisks, Space, limits};
 
-use super::{Fleet, Snapshot};
+use super::{Agent, Fleet, Snapshot};
 use crate::config::Idle;
 use crate::console::{self, Pace};
 
-/// Renews the agents' leases, and sees other work in time to stop within a second.
+/// A quarter of the lease.
+const RENEWAL: Duration = Duration::from_millis(limits::LEASE_MS as u64 / 4);
+/// Sees other work in time to stop within a second.
 const HEARTBEAT: Duration = Duration::from_millis(200);
 /// Other work is judged over this many heartbeats, so that one burst of logging is not work.
 const HEARTBEATS_JUDGED: usize = 3;
@@ -99,7 +103,7 @@ impl Fleet {
             ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
             while !must_be_idle || other_work.is_none() {
                 ticks.tick().await;
-                let snapshot = self.snapshot(Some(id)).await;
+                let snapshot = self.prompt_snapshot(id).await;
                 clocks.borrow_mut().learn(&snapshot);
                 if let Some(oldest) = (recent.len() == HEARTBEATS_JUDGED)
                     .then(|| recent.pop_front())
@@ -134,6 +138,7 @@ impl Fleet {
         let result = tokio::select! {
             result = measure => Some(result),
             () = heartbeat => None,
+            never = self.keep_leases(id) => match never {},
         };
         self.ask(
             &self.everyone(),
@@ -149,6 +154,22 @@ impl Fleet {
                 .map(|work| format!("During the disk benchmark {work}, so PC may be too low.")),
         );
         Ok(result)
+    }
+
+    /// Each agent's lease is renewed at its own pace, so that a slow agent cannot cost the others theirs.
+    async fn keep_leases(&self, id: u64) -> Infallible {
+        let call = GetCounters {
+            benchmark: Some(id),
+        };
+        let keep = async |(_, agent): (usize, &Agent)| {
+            while agent.is_up() {
+                tokio::time::sleep(RENEWAL).await;
+                // An agent that does not answer is marked as failed by the call itself.
+                _ = agent.call(&call, Duration::ZERO).await;
+            }
+        };
+        join_all(self.up().map(keep)).await;
+        std::future::pending().await
     }
 }
 

@@ -96,7 +96,7 @@ impl Agent {
             .pool_idle_timeout(Duration::from_secs(30));
         let client = builder
             .connect_timeout(self.timeout)
-            .pool_max_idle_per_host(2)
+            .pool_max_idle_per_host(3)
             .build()?;
         let (address, status) = send(&client, port, &GetStatus {}, self.timeout).await?;
         let address = address.ok_or_else(|| anyhow!("its address is unknown"))?;
