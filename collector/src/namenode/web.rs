@@ -184,6 +184,10 @@ impl WebPort {
             (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, Access::Anonymous) => {
                 Ok(Attempt::Needs(Access::Named))
             }
+            // With Kerberos on and no SPNEGO on the web port, this is how fsck refuses a stranger.
+            (StatusCode::INTERNAL_SERVER_ERROR, Access::Anonymous) if page == "fsck" => {
+                Ok(Attempt::Needs(Access::Named))
+            }
             (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, _) => {
                 Ok(Attempt::Needs(Access::HadoopClient("needs a login")))
             }

@@ -243,7 +243,8 @@ fn simulate_compares_every_strategy_and_balancer() {
     let outcomes = desk.json(&["simulate", "--blocks", "200"])["strategies"].clone();
     assert_eq!(outcomes.as_array().unwrap().len(), 7);
     assert!(
-        outcomes[0]["safe_percent"].as_f64() < Some(90.0) && outcomes[6]["safe_percent"] == 100.0
+        outcomes[0]["safe_percent"].as_f64().unwrap() < 90.0
+            && outcomes[6]["safe_percent"] == 100.0
     );
     let results = desk.json(&[
         "simulate",
@@ -254,13 +255,14 @@ fn simulate_compares_every_strategy_and_balancer() {
     ])["balancers"]
         .clone();
     assert!(
-        [0, 1]
-            .iter()
-            .all(|&at| results[at]["worst_deviation_points"].as_f64() <= Some(5.0)),
+        [0, 1].iter().all(
+            |&at| results[at]["worst_deviation_points"].as_f64().unwrap() <= 5.0
+                && results[at]["moves"].as_u64() > Some(0)
+        ),
         "{results}"
     );
     assert!(
-        results[0]["safe_percent"].as_f64() < Some(95.0) && results[1]["safe_percent"] == 100.0
+        results[0]["safe_percent"].as_f64().unwrap() < 95.0 && results[1]["safe_percent"] == 100.0
     );
 }
 

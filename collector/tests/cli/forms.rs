@@ -158,9 +158,8 @@ fn the_inputs_of_plan() {
         false,
         &plan,
     );
-    assert!(
-        desk.json(&plan)["notes"]
-            .to_string()
-            .contains("rows of pc.csv match no node: 127.0.1.17:50010.")
-    );
+    let notes = desk.json(&plan)["notes"].to_string();
+    for table in ["pc.csv", "netload.csv"] {
+        assert!(notes.contains(&format!("rows of {table} match no node: 127.0.1.17:50010.")));
+    }
 }

@@ -38,7 +38,15 @@ fn desk_with_round_trips() -> Desk {
 fn hosts_from_round_trips_alone_are_called_unconfirmed_everywhere() {
     let desk = desk_with_round_trips();
     let fsck = recorded("1-healthy/fsck-locations.txt");
-    let printed = |arguments: &[&str]| String::from_utf8(desk.run(arguments).stdout).unwrap();
+    let printed = |arguments: &[&str]| {
+        let output = desk.run(arguments);
+        assert!(output.status.success(), "{arguments:?}");
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let report_has_plan = || {
+        desk.read("topology-out/report.html")
+            .contains(r#"id="moves""#)
+    };
     // The report's legend explains the word, so this looks for a use of it.
     let report_says_so = || {
         desk.read("topology-out/report.html")
@@ -48,7 +56,7 @@ fn hosts_from_round_trips_alone_are_called_unconfirmed_everywhere() {
     assert!(printed(&["infer", "--rtt", "pings.csv"]).contains("Hosts: measured, unconfirmed."));
     assert!(report_says_so());
     assert!(printed(&["plan", "--fsck", &fsck]).contains("if the unconfirmed hosts are right"));
-    assert!(report_says_so());
+    assert!(report_says_so() && report_has_plan());
     assert!(printed(&["simulate", "--blocks", "1"]).contains("unconfirmed"));
     for arguments in [["infer", "--rtt", "pings.csv"], ["plan", "--fsck", &fsck]] {
         let answer = desk.json(&arguments);
@@ -71,6 +79,7 @@ fn hosts_from_round_trips_alone_are_called_unconfirmed_everywhere() {
         "{labelled}"
     );
     assert!(!printed(&["plan", "--fsck", &fsck]).contains("unconfirmed") && !report_says_so());
+    assert!(report_has_plan());
 }
 
 #[test]

@@ -14,9 +14,9 @@ use crate::process::{json, output, timed};
 
 pub(super) fn measure_policy(sheet: &mut Sheet) -> Result<()> {
     let class = "org.apache.hadoop.hdfs.server.blockmanagement.PolicyBenchmark";
-    for line in
-        output(Command::new("java").args(["-cp", &hdfs::class_path(LATEST)?, class]))?.lines()
-    {
+    let lines = output(Command::new("java").args(["-cp", &hdfs::class_path(LATEST)?, class]))?;
+    ensure!(!lines.is_empty(), "the policy's benchmark printed nothing");
+    for line in lines.lines() {
         let figures: Vec<f64> = line.split(' ').map(str::parse).collect::<Result<_, _>>()?;
         let [nodes, blocks, stock, ours] = figures
             .try_into()
@@ -141,6 +141,10 @@ pub(super) fn beside_the_balancer(sheet: &mut Sheet) -> Result<()> {
             }
         })?;
         hdfs.wait_for_quiet()?;
+        ensure!(
+            bytes > 0.0 && hdfs.blocks("/data")? != skewed,
+            "a run moved nothing"
+        );
         runs[tool].push([bytes, seconds, hdfs.safe_percent("/data")?]);
     }
     let [
@@ -217,8 +221,13 @@ fn scan(sheet: &mut Sheet, layout: &str) -> Result<()> {
             .map(|()| seconds)
     };
     let before = scan(&mut hdfs)?;
+    let placed = hdfs.blocks("/data")?;
     json(&mut hdfs.rackscope(&["plan", "--namenode", WEB]))?;
     json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
+    ensure!(
+        hdfs.blocks("/data")? != placed && hdfs.safe_percent("/data")? == 100.0,
+        "apply did not repair the blocks"
+    );
     let (after, limit) = (
         scan(&mut hdfs)?,
         (BLOCKS * BLOCK) as f64 / 1e6 / (SCAN_MB_S * hosts as f64),

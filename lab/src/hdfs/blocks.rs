@@ -15,7 +15,14 @@ use crate::{network, workspace};
 impl Hdfs<'_> {
     /// Each block's name, and the VMs that hold it.
     pub fn blocks(&mut self, path: &str) -> Result<Vec<(String, Vec<usize>)>> {
-        let text = self.run(&[FSCK, path, "-files", "-blocks", "-locations"])?;
+        let flags = [
+            "-files",
+            "-blocks",
+            "-locations",
+            "-openforwrite",
+            "-includeSnapshots",
+        ];
+        let text = self.run(&[&[FSCK, path], &flags[..]].concat())?;
         let block = |line: &str| {
             let id = line.split_once(":blk_")?.1.split_once('_')?.0;
             let holders = (0..self.datanodes.len())
@@ -52,6 +59,38 @@ impl Hdfs<'_> {
             Ok(unsettled.is_empty())
         });
         waited.context(unsettled)
+    }
+
+    /// Until every block has three replicas, and every group five fragments. fsck's own counts would not
+    /// do: it takes the replicas that only a snapshot asks for as surplus.
+    pub fn wait_for_whole_blocks(&mut self) -> Result<()> {
+        wait_until("every block has just its replicas", || {
+            let blocks = self.blocks("/")?;
+            Ok(blocks
+                .iter()
+                .all(|(name, holders)| holders.len() == width(name)))
+        })
+    }
+
+    /// The blocks of three replicas and groups of RS-3-2 that share a host, or have over two in a rack.
+    pub fn endangered(&mut self, path: &str) -> Result<Vec<String>> {
+        const MOST_IN_A_RACK: usize = 2;
+        let vms = self.cloud.layout().vms;
+
+        let mut endangered = Vec::new();
+        for (name, holders) in self.blocks(path)? {
+            let hosts: BTreeSet<usize> = holders.iter().map(|&vm| vms[vm].host).collect();
+            let rack_mates = |vm: &usize| {
+                let is_mate = |other: &&usize| vms[**other].rack == vms[*vm].rack;
+                holders.iter().filter(is_mate).count()
+            };
+            if hosts.len() < width(&name)
+                || holders.iter().any(|vm| rack_mates(vm) > MOST_IN_A_RACK)
+            {
+                endangered.push(format!("{name} on {holders:?}"));
+            }
+        }
+        Ok(endangered)
     }
 
     /// On at least three hosts, each with one replica, and two racks.
@@ -200,6 +239,11 @@ impl Hdfs<'_> {
         };
         Ok(timed(scan)?.1)
     }
+}
+
+/// A group's id is negative.
+fn width(block: &str) -> usize {
+    if block.contains('-') { 5 } else { 3 }
 }
 
 fn files_by_name(folder: &Path) -> Result<BTreeMap<String, PathBuf>> {

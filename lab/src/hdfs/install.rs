@@ -2,6 +2,7 @@
 //! `bin/hadoop` is a stand-in that runs a class as the real one does.
 
 use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 
 use anyhow::Result;
 
@@ -29,6 +30,8 @@ const SETTINGS: &[(&str, &str)] = &[
     ),
     ("dfs.namenode.replication.max-streams", "10"),
     ("dfs.namenode.replication.max-streams-hard-limit", "20"),
+    // Not given as -D, which `dfsadmin -reconfig` would take back.
+    ("dfs.datanode.data.dir", "${env.LAB_DATA_DIRS}"),
     ("dfs.datanode.scan.period.hours", "-1"),
     (
         "dfs.datanode.round-robin-volume-choosing-policy.additional-available-space",
@@ -46,6 +49,7 @@ const SETTINGS: &[(&str, &str)] = &[
     ),
     ("dfs.client.block.write.locateFollowingBlock.retries", "120"),
     ("dfs.balancer.getBlocks.min-block-size", "1"),
+    ("dfs.balancer.max-no-move-interval", "2000"),
     ("ipc.client.connect.retry.interval", "300"),
 ];
 
@@ -56,7 +60,7 @@ pub fn class_path(version: &str) -> Result<String> {
     if !list.exists()
         || !std::fs::read_to_string(&list)?
             .split(':')
-            .all(|jar| std::path::Path::new(jar).exists())
+            .all(|jar| Path::new(jar).exists())
     {
         let (version, file) = (
             format!("-Dhadoop.version={version}"),
@@ -83,7 +87,7 @@ pub(super) fn install(cloud: &Cloud, setup: &Setup) -> Result<()> {
     ]
     .iter()
     .try_for_each(|folder| std::fs::create_dir_all(home.join(folder)))?;
-    // Only the servers and the lab's client get our jar here. `apply` has to bring it along itself.
+    // Only the servers and the lab's client get our jar here. `rackscope` has to bring it along itself.
     let (hadoop, ours) = class_path.split_at(
         class_path
             .rmatch_indices(':')
@@ -92,7 +96,7 @@ pub(super) fn install(cloud: &Cloud, setup: &Setup) -> Result<()> {
     );
     let script = format!(
         r#"#!/bin/sh
-case $1 in *.Mover) ours= ;; *) ours='{ours}' ;; esac
+case $1 in org.rackscope.hadoop.Mover | org.rackscope.hadoop.Fetcher) ours= ;; *) ours='{ours}' ;; esac
 export KRB5CCNAME='{home}/conf/ticket'
 exec java -Xmx256m -Xss512k -XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:-UsePerfData -Xshare:auto -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote \
   --add-opens java.base/java.lang=ALL-UNNAMED -Djava.net.preferIPv4Stack=true -Djava.io.tmpdir='{home}' \
@@ -125,20 +129,22 @@ pub(super) fn configure(cloud: &Cloud, setup: &Setup) -> Result<()> {
         .copied()
         .chain([("dfs.namenode.name.dir", name_dir.as_str())])
         .chain(own);
-    let properties: String = settings
-        .map(|(key, value)| {
-            format!("<property><name>{key}</name><value>{value}</value></property>\n")
-        })
-        .collect();
-    let included = setup
-        .site_file
-        .iter()
-        .map(|file| format!("<xi:include href=\"{}\"/>", file.display()))
-        .collect::<String>();
-    let xml = format!(
-        "<configuration xmlns:xi=\"http://www.w3.org/2001/XInclude\">\n{properties}{included}</configuration>\n"
-    );
+    let xml = site_xml(settings, setup.site_file.as_deref());
     ["core-site.xml", "hdfs-site.xml"]
         .iter()
         .try_for_each(|name| Ok(std::fs::write(cloud.path("hadoop/conf").join(name), &xml)?))
+}
+
+pub(super) fn site_xml<'a>(
+    settings: impl IntoIterator<Item = (&'a str, &'a str)>,
+    included: Option<&Path>,
+) -> String {
+    let mut xml = "<configuration xmlns:xi=\"http://www.w3.org/2001/XInclude\">\n".to_owned();
+    for (key, value) in settings {
+        xml += &format!("<property><name>{key}</name><value>{value}</value></property>\n");
+    }
+    if let Some(file) = included {
+        xml += &format!("<xi:include href=\"{}\"/>", file.display());
+    }
+    xml + "</configuration>\n"
 }

@@ -6,6 +6,8 @@ use super::Setup;
 use crate::cloud::Cloud;
 use crate::process::{Process, output, wait_until};
 
+pub const LOGIN_FILTER: &str = "org.apache.hadoop.security.AuthenticationFilterInitializer";
+
 /// Starts the KDC, gets the superuser a ticket, and adds Hadoop's settings.
 pub fn secure(cloud: &Cloud, setup: Setup) -> Result<(Process, Setup)> {
     let folder = cloud.path("hadoop/conf");
@@ -52,10 +54,19 @@ pub fn secure(cloud: &Cloud, setup: Setup) -> Result<(Process, Setup)> {
         ("dfs.web.authentication.kerberos.keytab", &keytab),
         ("hadoop.http.authentication.signature.secret.file", &keytab),
     ];
-    Ok((
-        kdc,
-        settings
-            .into_iter()
-            .fold(setup, |setup, (key, value)| setup.with(key, value)),
-    ))
+    Ok((kdc, setup.with_all(&settings)))
+}
+
+/// After [`secure`]: every web page needs a Kerberos login.
+pub fn with_spnego(cloud: &Cloud, setup: Setup) -> Setup {
+    let keytab = cloud.path("hadoop/conf/keytab").display().to_string();
+    setup.with_all(&[
+        ("hadoop.http.filter.initializers", LOGIN_FILTER),
+        ("hadoop.http.authentication.type", "kerberos"),
+        (
+            "hadoop.http.authentication.kerberos.principal",
+            "HTTP/master@LAB",
+        ),
+        ("hadoop.http.authentication.kerberos.keytab", &keytab),
+    ])
 }

@@ -1,9 +1,10 @@
 //! Real HDFS from Apache's jars: a NameNode beside the collector, and a DataNode in each VM.
 
 mod blocks;
+mod https;
 mod install;
 mod kerberos;
-mod pair;
+mod namenodes;
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
@@ -12,9 +13,10 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
 
+pub use https::{authority, with_https};
 pub use install::class_path;
-pub use kerberos::secure;
-pub use pair::SECOND_WEB;
+pub use kerberos::{LOGIN_FILTER, secure, with_spnego};
+pub use namenodes::{SECOND_FS, SECOND_WEB};
 
 use crate::cloud::Cloud;
 use crate::process::{Process, output, wait_until};
@@ -28,6 +30,7 @@ pub const ADMIN: &str = "org.apache.hadoop.hdfs.tools.DFSAdmin";
 pub const EC_ADMIN: &str = "org.apache.hadoop.hdfs.tools.ECAdmin";
 pub const FSCK: &str = "org.apache.hadoop.hdfs.tools.DFSck";
 pub const BALANCER: &str = "org.apache.hadoop.hdfs.server.balancer.Balancer";
+const CLUSTER_ID: &str = "lab";
 const NAMENODE: &str = "org.apache.hadoop.hdfs.server.namenode.NameNode";
 const DATANODE: &str = "org.apache.hadoop.hdfs.server.datanode.DataNode";
 
@@ -40,6 +43,10 @@ pub struct Setup {
     pub site_file: Option<PathBuf>,
     /// Gives each DataNode a file system of this size, in memory, so that utilisation means something.
     pub disk_mib: Option<u32>,
+    /// Further file systems in memory: the VM, the storage type and the MiB.
+    pub more_disks: Vec<(usize, &'static str, u32)>,
+    /// VMs whose DataNodes do not start with the rest.
+    pub late_vms: Vec<usize>,
 }
 
 impl Setup {
@@ -50,6 +57,8 @@ impl Setup {
             settings: Vec::new(),
             site_file: None,
             disk_mib: None,
+            more_disks: Vec::new(),
+            late_vms: Vec::new(),
         };
         blank.with(
             "net.topology.script.file.name",
@@ -62,6 +71,16 @@ impl Setup {
         self.settings.push((key.to_owned(), value.to_owned()));
         self
     }
+
+    #[must_use]
+    pub fn with_all(self, settings: &[(&str, &str)]) -> Self {
+        let add = |setup: Self, (key, value): &(&str, &str)| setup.with(key, value);
+        settings.iter().fold(self, add)
+    }
+
+    fn is_https(&self) -> bool {
+        self.settings.iter().any(|(_, value)| value == "HTTPS_ONLY")
+    }
 }
 
 pub struct Hdfs<'a> {
@@ -69,13 +88,15 @@ pub struct Hdfs<'a> {
     pub setup: Setup,
     pub datanodes: Vec<Option<Process>>,
     namenode: Option<Process>,
+    /// The standby, or the other nameservice's NameNode.
+    pub second: Option<Process>,
     client: Option<(Process, BufReader<ChildStdout>)>,
 }
 
 impl<'a> Hdfs<'a> {
     pub fn start(cloud: &'a Cloud, setup: Setup) -> Result<Self> {
         let mut hdfs = Self::format(cloud, setup)?;
-        (0..hdfs.datanodes.len()).try_for_each(|vm| hdfs.start_datanode(vm))?;
+        hdfs.start_datanodes()?;
         hdfs.restart_namenode()?;
         Ok(hdfs)
     }
@@ -83,13 +104,19 @@ impl<'a> Hdfs<'a> {
     fn format(cloud: &'a Cloud, setup: Setup) -> Result<Self> {
         install::install(cloud, &setup)?;
         let master = cloud.network.collector_port();
-        output(hadoop(cloud, master, NAMENODE).args(["-format", "-force"]))?;
+        output(hadoop(cloud, master, NAMENODE).args([
+            "-format",
+            "-force",
+            "-clusterid",
+            CLUSTER_ID,
+        ]))?;
         let datanodes = cloud.agents.iter().map(|_| None).collect();
         Ok(Self {
             cloud,
             setup,
             datanodes,
             namenode: None,
+            second: None,
             client: None,
         })
     }
@@ -116,39 +143,61 @@ impl<'a> Hdfs<'a> {
                 .context("the client has no output")?,
         );
         self.client = Some((client, replies));
-        let mut command = self.hadoop(NAMENODE);
-        self.namenode
-            .insert(Process::start(
-                &mut command,
-                &self.cloud.path("namenode.log"),
-            )?)
-            .wait_for_log("NameNode RPC up")?;
+        self.start_first()?;
         self.wait_for_datanodes()?;
         self.run(&[ADMIN, "-safemode", "leave"]).map(drop)
     }
 
+    /// In a pair it starts as a standby.
+    pub fn start_first(&mut self) -> Result<()> {
+        let log = self.cloud.path("namenode.log");
+        let namenode = Process::start(&mut self.hadoop(NAMENODE), &log)?;
+        self.namenode
+            .insert(namenode)
+            .wait_for_log("NameNode RPC up")
+    }
+
+    fn start_datanodes(&mut self) -> Result<()> {
+        for vm in 0..self.datanodes.len() {
+            if !self.setup.late_vms.contains(&vm) {
+                self.start_datanode(vm)?;
+            }
+        }
+        Ok(())
+    }
+
     pub fn start_datanode(&mut self, vm: usize) -> Result<()> {
         let data = self.data_dir(vm);
-        std::fs::create_dir_all(&data)?;
-        // The mount is in the VM's own namespace, and goes with it.
-        let mount = self
-            .setup
-            .disk_mib
-            .map(|size| format!("mount -t tmpfs -o size={size}m tmpfs {}; ", data.display()));
+        let mut disks = vec![("DISK", data.clone(), self.setup.disk_mib)];
+        for &(_, kind, mib) in self.setup.more_disks.iter().filter(|disk| disk.0 == vm) {
+            disks.push((kind, data.with_file_name(kind), Some(mib)));
+        }
+
+        // The mounts are in the VM's own namespace, and go with it.
+        let mut script = String::new();
+        let mut folders = Vec::new();
+        for (kind, folder, mib) in disks {
+            std::fs::create_dir_all(&folder)?;
+            if let Some(mib) = mib {
+                script += &format!("mount -t tmpfs -o size={mib}m tmpfs {}; ", folder.display());
+            }
+            folders.push(format!("[{kind}]{}", folder.display()));
+        }
+        script += &format!("exec hadoop/bin/hadoop {DATANODE}");
+
         let mut command = self.cloud.command(vm, "sh");
-        command.args([
-            "-ec",
-            &format!(
-                "{}exec hadoop/bin/hadoop {DATANODE} -Ddfs.datanode.data.dir={}",
-                mount.unwrap_or_default(),
-                data.display()
-            ),
-        ]);
+        command
+            .args(["-ec", &script])
+            .env("LAB_DATA_DIRS", folders.join(","));
         self.datanodes[vm] = Some(Process::start(
             &mut command,
             &data.with_file_name("datanode.log"),
         )?);
         Ok(())
+    }
+
+    pub fn datanode_logs(&self) -> String {
+        self.datanodes.iter().flatten().map(Process::log).collect()
     }
 
     fn data_dir(&self, vm: usize) -> PathBuf {

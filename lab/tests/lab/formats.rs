@@ -74,10 +74,8 @@ fn an_output_folder_of_version_1_loses_nothing() -> Result<()> {
         output(Command::new(path("topology.sh")).args(["a.example.org", "192.0.2.4"]))?,
         "/west\n/east\n"
     );
-    assert!(
-        std::fs::read_to_string(path("hadoop/upgrade-domain/hosts.json"))?
-            .contains("DECOMMISSIONED")
-    );
+    let hosts = std::fs::read_to_string(path("hadoop/upgrade-domain/hosts.json"))?;
+    assert!(hosts.contains("DECOMMISSIONED") && hosts.contains("upgradeDomain"));
     Ok(())
 }
 

@@ -4,6 +4,7 @@
 
 mod clocks;
 mod crystals;
+mod disks;
 mod formats;
 mod hdfs;
 mod packages;

@@ -23,7 +23,8 @@ fn the_packages_run_under_systemd_and_keep_the_keys() -> Result<()> {
     package::build_into(&cloud.path("first"), VERSION)?;
     package::build_into(&cloud.path("second"), &format!("{VERSION}+next"))?;
     cloud.configure(
-        "pc: {file_mib: 8, window: 1s}\nrtt: {probe: icmp-kernel}\nclock: {longest: 20s}",
+        "pc: {file_mib: 8, window: 1s}\nrtt: {probe: icmp-kernel}\nclock: {longest: 20s}\n\
+         watch: {on_change: [sh, -c, 'java -version 2>/var/lib/rackscope/java']}",
     )?;
     // The unit has to bring its own permission for ICMP.
     cloud.network.within(2, || {
@@ -44,6 +45,16 @@ fn the_packages_run_under_systemd_and_keep_the_keys() -> Result<()> {
         Ok(vm
             .run("/var/lib/rackscope/topology-out/topology.sh vm8")
             .is_ok_and(|rack| rack == "/rack2\n"))
+    })?;
+    assert_eq!(
+        vm.run("systemctl is-enabled rackscope-agent rackscope-watch")?,
+        "enabled\nenabled\n"
+    );
+    // Under Kerberos, watch needs Hadoop's client.
+    wait_until("a JVM has run in the sandbox", || {
+        Ok(vm
+            .run("grep -q 'Runtime Environment' /var/lib/rackscope/java")
+            .is_ok())
     })?;
     let answer = cloud.survey(&[])?;
     // The sandbox lets the agent read its counter.
@@ -81,24 +92,31 @@ fn the_packages_run_under_systemd_and_keep_the_keys() -> Result<()> {
         wait_until("the unit has restarted", || {
             Ok(pid(unit).is_ok_and(|now| now != first))
         })?;
-        assert!(
+
+        // systemd sets this at the start too, so only a second value shows a call.
+        let fed_at = || {
             vm.run(&format!(
                 "systemctl show --value --property WatchdogTimestampMonotonic {unit}"
-            ))? != "0\n"
-        );
+            ))
+        };
+        let running = pid(unit)?;
+        let started_at = fed_at()?;
+        wait_until("the watchdog is fed", || Ok(fed_at()? != started_at))?;
+        assert_eq!(pid(unit)?, running);
     }
 
-    let (kept, before) = (
-        "cat /etc/rackscope/* /var/lib/rackscope/topology-out/topology.data",
-        pid("rackscope-agent")?,
-    );
+    let kept = "cat /etc/rackscope/* /var/lib/rackscope/topology-out/topology.data";
+    let agent_before = pid("rackscope-agent")?;
+    let watch_before = pid("rackscope-watch")?;
     let files = vm.run(kept)?;
     vm.run(&format!(
         "dpkg --install {SCRATCH}/second/*.deb; test -s /usr/share/bash-completion/completions/rackscope"
     ))?;
-    assert_ne!(pid("rackscope-agent")?, before);
+    assert_ne!(pid("rackscope-agent")?, agent_before);
+    assert_ne!(pid("rackscope-watch")?, watch_before);
     vm.run("dpkg --purge rackscope rackscope-agent; ! test -e /usr/bin/rackscope")?;
     assert!(vm.run(kept)? == files && pid("rackscope-agent").is_err());
+    assert!(pid("rackscope-watch").is_err());
     let listing = output(
         Command::new("sh")
             .current_dir(cloud.path("first"))
@@ -109,7 +127,8 @@ fn the_packages_run_under_systemd_and_keep_the_keys() -> Result<()> {
             "bin/rackscope-agent",
             "man1/rackscope-plan.1",
             "rackscope-hadoop.jar",
-            "_rackscope"
+            "man1/rackscope-agent.1",
+            "_rackscope\n"
         ]
         .iter()
         .all(|file| listing.contains(file))

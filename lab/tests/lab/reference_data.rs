@@ -75,6 +75,7 @@ fn the_untidy_reference_surveys_keep_their_zones() -> Result<()> {
             .skip(1)
             .map(|line| line.split(',').collect())
             .collect();
+        assert_eq!(found.vms.len(), rows.len(), "{family}");
         let in_zones = Layout::of(rows.iter().map(|row| [row[0], row[1], row[4]]));
         assert!(found.nests_in(RACK, &in_zones, RACK), "{family}");
         let hides_hosts = ["no-host-tier", "half-the-hosts", "slower-mates"].contains(&family);

@@ -186,6 +186,7 @@ fn a_thousand_vms_still_make_a_short_page() -> Result<()> {
         seen["height"].as_u64() < Some(3500) && seen["pixels"].as_u64() >= Some(500),
         "{seen}"
     );
-    assert!(out.path().join("report.html").metadata()?.len() < 2 << 20);
+    let report = std::fs::read_to_string(out.path().join("report.html"))?;
+    assert!(report.contains(r#"id="moves""#) && report.len() < 2 << 20);
     Ok(())
 }

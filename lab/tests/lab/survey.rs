@@ -16,6 +16,12 @@ pub(crate) fn small() -> Result<Cloud> {
     Cloud::start(Wiring::new(Layout::new(SMALL)))
 }
 
+/// A VM that a survey misses keeps its place from the survey before, and would pass for found.
+fn measured_every_vm(answer: &serde_json::Value) -> bool {
+    let nodes = answer["nodes"].as_array().unwrap();
+    !nodes.is_empty() && nodes.iter().all(|node| node["stale"] == false)
+}
+
 #[test]
 fn the_reference_layout_is_found_with_its_pc_and_load() -> Result<()> {
     needs!(LAB, &[Need::Program("faketime")]);
@@ -38,6 +44,12 @@ fn the_reference_layout_is_found_with_its_pc_and_load() -> Result<()> {
             "mount -t tmpfs tmpfs /dev/shm; ENTER='unshare --time --monotonic 4000'",
             &environment,
         )?;
+        let process = format!("/proc/{}", cloud.agents[vm].as_ref().unwrap().child.id());
+        assert!(std::fs::read_to_string(format!("{process}/maps"))?.contains("libfaketime"));
+        assert_ne!(
+            std::fs::read_link(format!("{process}/ns/time"))?,
+            std::fs::read_link("/proc/self/ns/time")?
+        );
     }
     // The real disk under all eight must be faster than their sum, also on a slow machine.
     const HOST_MB_S: f64 = 24.0;
@@ -77,7 +89,7 @@ fn the_reference_layout_is_found_with_its_pc_and_load() -> Result<()> {
         again["nodes"][0]["addresses"],
         answer["nodes"][0]["addresses"]
     );
-    assert!(cloud.is_exact(&again)?);
+    assert!(cloud.is_exact(&again)? && measured_every_vm(&again));
     Ok(())
 }
 
@@ -101,7 +113,9 @@ fn every_probe_works_over_ipv4_and_ipv6() -> Result<()> {
             cloud.configure(&format!("rtt: {{probe: {probe}}}"))?;
             let answer = cloud.survey(RTT)?;
             assert!(
-                answer["probe"] == probe && answer["nodes"].as_array().unwrap().len() == 8,
+                answer["probe"] == probe
+                    && answer["nodes"].as_array().unwrap().len() == 8
+                    && measured_every_vm(&answer),
                 "{probe}, {family}: {answer:#}"
             );
             // A user-space clock is there to answer at all, not to be exact.
@@ -140,7 +154,10 @@ fn filtered_udp_falls_back_to_icmp_and_costs_the_clocks() -> Result<()> {
             answer["probe"] == "icmp-kernel" && cloud.is_exact(&answer)?,
             "{answer:#}"
         );
-        assert!(notes.contains("so ICMP was used"), "{notes}");
+        assert!(
+            measured_every_vm(&answer) && notes.contains("so ICMP was used"),
+            "{notes}"
+        );
         assert_eq!(
             notes.contains("No clock probe was answered"),
             parts != "rtt"

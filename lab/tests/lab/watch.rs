@@ -37,9 +37,10 @@ fn pc_waits_for_an_idle_cluster_and_follows_a_changed_disk() -> Result<()> {
     needs!(LAB);
     let cloud = Cloud::start(Wiring::new(Layout::new("2,1")))?;
     let load = cloud.load_disk()?;
+    let hook = "on_change: [cp, topology-out/hadoop/plugin/placement.txt, delivered]";
     let watch = Watch::start(
         &cloud,
-        &format!("{QUICK}watch: {{poll_every: 300ms, net_every: 1ms, pc_every: 1ms}}"),
+        &format!("{QUICK}watch: {{poll_every: 300ms, net_every: 1ms, pc_every: 1ms, {hook}}}"),
     )?;
     watch.wait_for_runs("net", 12.0)?;
     assert!(watch.runs("pc")? == 0.0 && pc(&cloud).is_empty());
@@ -53,6 +54,10 @@ fn pc_waits_for_an_idle_cluster_and_follows_a_changed_disk() -> Result<()> {
     wait_until("PC is measured", || lone_reader_is_near(60.0))?;
     cloud.disks.as_ref().unwrap().limit(1, 25.0)?;
     wait_until("PC follows the disk", || lone_reader_is_near(25.0))?;
+    wait_until("on_change has delivered the new weight", || {
+        let table = std::fs::read_to_string(cloud.path("delivered"))?;
+        Ok(weights(&table).get(2).is_some_and(|weight| *weight < 30.0))
+    })?;
 
     // From here every round is long enough to be interrupted.
     cloud.configure(&format!(
@@ -67,17 +72,59 @@ fn pc_waits_for_an_idle_cluster_and_follows_a_changed_disk() -> Result<()> {
             .is_some_and(|(_, rest)| rest.contains("measuring PC"))
     };
     wait_until("a long benchmark has begun", || Ok(starts_since_reload()))?;
+    let has_probe_files = || {
+        cloud
+            .agents
+            .iter()
+            .flatten()
+            .any(|agent| agent.has_open("probe"))
+    };
+    wait_until("the probe files are open", || Ok(has_probe_files()))?;
     let (before, discarded) = (pc(&cloud), watch.metric("benchmarks_discarded_total")?);
     let _load = cloud.load_disk()?;
     watch.wait_for("benchmarks_discarded_total", |count| count > discarded)?;
     assert_eq!(pc(&cloud), before);
-    wait_until("the probe files are closed", || {
-        Ok(!cloud
-            .agents
-            .iter()
-            .flatten()
-            .any(|agent| agent.has_open("probe")))
-    })
+    wait_until("the probe files are closed", || Ok(!has_probe_files()))
+}
+
+/// From the text of `placement.txt`.
+fn weights(table: &str) -> Vec<f64> {
+    let weight = |row: &str| row.split(' ').nth(2)?.parse().ok();
+    table.lines().filter_map(weight).collect()
+}
+
+#[test]
+fn only_a_network_load_that_lasts_lowers_a_weight() -> Result<()> {
+    needs!(&[Need::Namespaces]);
+    let cloud = Cloud::start(Wiring::new(Layout::new("1,1,1")))?;
+    let _chatter = [0; 2].map(|vm| cloud.chatter(vm, cloud.network.collector_port()).unwrap());
+    let answer = cloud.survey(&["--only", "rtt,net", "--labels", cloud.labels()?])?;
+    assert!(
+        answer["nodes"][0]["packets_per_s"].as_f64() > Some(1000.0),
+        "{answer:#}"
+    );
+    let table = std::fs::read_to_string(cloud.out().join("hadoop/plugin/placement.txt"))?;
+    assert_eq!(weights(&table), [100.0; 3]);
+
+    let hook = r#"on_change: [sh, -c, 'cp topology-out/hadoop/plugin/placement.txt delivered; echo "$RACKSCOPE_CHANGES" >>told']"#;
+    let settings = format!(
+        "net: {{window: 300ms}}\nidle: {{lasting: 1h}}\nwatch: {{poll_every: 1ms, net_every: 1ms, clock_every: null, {hook}}}"
+    );
+    let watch = Watch::start(&cloud, &settings)?;
+    let read = |name: &str| std::fs::read_to_string(cloud.path(name)).unwrap_or_default();
+    wait_until("the lower weight is delivered", || {
+        Ok(weights(&read("delivered")) == [25.0, 100.0, 100.0])
+    })?;
+
+    // Each sample differs a little, and none of that is news.
+    watch.wait_for_runs("net", watch.runs("net")? + 10.0)?;
+    assert_eq!(
+        read("told").matches("The weights").count(),
+        1,
+        "{}",
+        read("told")
+    );
+    Ok(())
 }
 
 #[test]
@@ -90,6 +137,12 @@ fn a_cluster_that_is_never_idle_gets_a_labelled_estimate() -> Result<()> {
         &format!("{QUICK}watch: {{poll_every: 300ms, estimate_after: 1s, retry_after: 1ms}}"),
     )?;
     watch.wait_for("pc_estimated{node=\"vm2\"}", |flag| flag == 1.0)?;
+    assert!(
+        watch
+            .page("/metrics")?
+            .contains("\nrackscope_pc_age_seconds{")
+    );
+    assert_eq!(pc(&cloud).len(), 2);
     assert!(
         pc(&cloud)
             .iter()
@@ -122,6 +175,7 @@ fn noise_changes_nothing_and_a_migration_is_reported() -> Result<()> {
         (topology(&cloud)?, watch.metric("topology_changes_total")?),
         (first, 0.0)
     );
+    assert_eq!(watch.metric("task_failures_total{task=\"topology\"}")?, 0.0);
     assert_eq!(watch.metric("hosts_unconfirmed")?, 5.0);
     assert!(watch.page("/health")?.contains("200 OK"));
     assert!(failure(&mut cloud.rackscope(&["survey"]), 1)?.contains("is using"));
@@ -135,6 +189,7 @@ fn noise_changes_nothing_and_a_migration_is_reported() -> Result<()> {
         "{}",
         watch.process.log()
     );
+    assert!(watch.metric("topology_changes_total")? >= 1.0);
     let changes = std::fs::read_to_string(cloud.path("changes"))?;
     assert!(
         changes
@@ -143,17 +198,22 @@ fn noise_changes_nothing_and_a_migration_is_reported() -> Result<()> {
     );
 
     let rules = rackscope_lab::workspace::root().join("docs/examples/alerts.yaml");
-    output(
+    let checked = output(
         std::process::Command::new("promtool")
             .args(["check", "rules"])
             .arg(&rules),
     )?;
     let (page, rules) = (watch.page("/metrics")?, std::fs::read_to_string(rules)?);
+    let alerts = rules.matches("- alert:").count();
+    assert!(
+        alerts > 0 && checked.contains(&format!(" {alerts} rules found")),
+        "{checked}"
+    );
     let used = rules
         .split(|c: char| !c.is_ascii_lowercase() && c != '_')
         .filter(|word| word.starts_with("rackscope_"));
     for name in used.filter(|name| {
-        !["rackscope_blocks", "rackscope_pc"]
+        !["rackscope_blocks", "rackscope_parts", "rackscope_pc"]
             .iter()
             .any(|later| name.starts_with(later))
     }) {
@@ -229,6 +289,12 @@ fn kills_and_partitions_never_break_the_folder() -> Result<()> {
         match round % 3 {
             0 => cloud.agents[victim] = None,
             1 => cloud.network.wiring().partitioned = (0..=victim).collect(),
+            // Once each way, so that the folder is known to be written to and not merely left alone.
+            _ if round < 6 => wait_until("the move is published", || {
+                let vms = layout_of(&topology(&cloud)?).vms;
+                let host_of = |name: &str| vms.iter().find(|vm| vm.name == name).map(|vm| vm.host);
+                Ok((host_of("vm1") == host_of("vm2")) == (round % 2 == 0))
+            })?,
             _ => {}
         }
         std::thread::sleep(Duration::from_millis(random.gen_range(0..700)));
@@ -259,10 +325,11 @@ fn kills_and_partitions_never_break_the_folder() -> Result<()> {
             && layout_of(&published).is_exactly(&cloud.layout())
             && published.nodes.iter().all(|node| !node.stale))
     })?;
+    watch.wait_for_runs("pc", 1.0)?;
     let history =
         rackscope::history::History::read(Source::open(&cloud.out().join("history.json"))?)?;
     assert!(
-        !history.pc("vm1").is_empty()
+        history.pc("vm1").len() > 1
             && history
                 .downtime()
                 .iter()

@@ -2,9 +2,11 @@ package org.rackscope.hadoop;
 
 import java.io.IOException;
 import java.io.InputStream;
+import java.io.InterruptedIOException;
 import java.net.HttpURLConnection;
 import java.net.URI;
 import java.net.URLEncoder;
+import java.security.PrivilegedExceptionAction;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.web.URLConnectionFactory;
 import org.apache.hadoop.security.UserGroupInformation;
@@ -28,8 +30,18 @@ final class Web {
   }
 
   InputStream open(String address) throws IOException {
-    boolean isSecure = UserGroupInformation.isSecurityEnabled();
     UserGroupInformation user = UserGroupInformation.getCurrentUser();
+    try {
+      // Outside this, SPNEGO would look for a ticket and pass over a login from a keytab.
+      return user.doAs((PrivilegedExceptionAction<InputStream>) () -> openAs(user, address));
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException();
+    }
+  }
+
+  private InputStream openAs(UserGroupInformation user, String address) throws IOException {
+    boolean isSecure = UserGroupInformation.isSecurityEnabled();
     if (isSecure && !user.hasKerberosCredentials()) {
       throw new IOException("there is no Kerberos ticket");
     }

@@ -5,14 +5,17 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.io.InputStreamReader;
 import java.io.OutputStream;
+import java.net.InetSocketAddress;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.Random;
+import java.util.Scanner;
 import java.util.zip.CRC32;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
@@ -22,6 +25,11 @@ import org.apache.hadoop.util.ToolRunner;
 
 /** The lab's HDFS client. It takes a command a line, so that a run pays for one JVM and not for dozens. */
 public final class LabClient {
+  private static final int DATA_PORT = 9866;
+  private static final String NAMENODE_INFO = "/jmx?qry=Hadoop:service=NameNode,name=NameNodeInfo";
+  /** The minutes since a report, within the bean's JSON in a string. Before the first it is far more. */
+  private static final String REPORTED = "lastBlockReport\\\\\":[0-9][,}]";
+
   private LabClient() {}
 
   public static void main(String[] arguments) throws IOException {
@@ -44,22 +52,43 @@ public final class LabClient {
       return ToolRunner.run(conf, tool.getConstructor(Configuration.class).newInstance(conf),
           Arrays.copyOfRange(words, 1, words.length));
     }
-    try (FileSystem hdfs = FileSystem.get(conf)) {
+    if ("reported".equals(words[0])) {
+      reported(conf, words[1]);
+      return 0;
+    }
+
+    Path path = new Path(words.length > 1 ? words[1] : "/");
+    try (DistributedFileSystem hdfs = (DistributedFileSystem) path.getFileSystem(conf)) {
       if ("write".equals(words[0])) {
-        write(hdfs, new Path(words[1]), Integer.parseInt(words[2]), Integer.parseInt(words[3]));
+        InetSocketAddress[] favoured = Arrays.stream(words).skip(4)
+            .map(address -> new InetSocketAddress(address, DATA_PORT)).toArray(InetSocketAddress[]::new);
+        write(hdfs, path, Integer.parseInt(words[2]), Integer.parseInt(words[3]), favoured);
       } else if ("reports".equals(words[0])) {
-        reports((DistributedFileSystem) hdfs);
+        reports(hdfs);
       } else {
-        checksums(hdfs, new Path(words[1]));
+        checksums(hdfs, path);
       }
     }
     return 0;
   }
 
-  private static void write(FileSystem hdfs, Path path, int blocks, int blockBytes) throws IOException {
+  /** How many DataNodes have listed their blocks to the NameNode at a web address. */
+  private static void reported(Configuration conf, String address) throws IOException {
+    try (Scanner bean = new Scanner(new Web(conf).open(address + NAMENODE_INFO), "UTF-8")) {
+      int count = 0;
+      while (bean.findWithinHorizon(REPORTED, 0) != null) {
+        count++;
+      }
+      System.out.println(count);
+    }
+  }
+
+  private static void write(DistributedFileSystem hdfs, Path path, int blocks, int blockBytes,
+      InetSocketAddress[] favoured) throws IOException {
     Random random = new Random(path.toString().hashCode());
     byte[] block = new byte[blockBytes];
-    try (OutputStream file = hdfs.create(path, false, 4096, (short) 3, blockBytes)) {
+    try (OutputStream file = hdfs.create(path, FsPermission.getFileDefault(), false, 4096, (short) 3, blockBytes, null,
+        favoured.length == 0 ? null : favoured)) {
       for (int written = 0; written < blocks; written++) {
         random.nextBytes(block);
         file.write(block);

@@ -1,10 +1,14 @@
+mod namenodes;
+mod production;
+mod troubles;
+
 use std::process::Command;
 
 use anyhow::{Context, Result};
 use rackscope::hadoop::Way;
 use rackscope_lab::cloud::{Cloud, figures};
 use rackscope_lab::hdfs::{
-    self, ADMIN, BALANCER, EC_ADMIN, FSCK, Hdfs, LATEST, OLDER, SECOND_WEB, SHELL, Setup, WEB,
+    self, ADMIN, BALANCER, EC_ADMIN, FSCK, Hdfs, LATEST, OLDER, SHELL, Setup, WEB,
 };
 use rackscope_lab::layout::Layout;
 use rackscope_lab::needs::{JAVA, LAB, Need};
@@ -15,17 +19,67 @@ use serde_json::Value;
 
 use crate::{failure, needs};
 
+const VMS: &[Need] = &[Need::Namespaces, Need::Room];
+const KERBEROS: &[Need] = &[
+    Need::Program("krb5kdc"),
+    Need::Program("kadmin.local"),
+    Need::Program("kinit"),
+];
+
+/// VMs whose output folder has their true layout.
+fn labelled(layout: &str) -> Result<Cloud> {
+    let cloud = Cloud::start(Wiring::new(Layout::new(layout)))?;
+    cloud.survey(&["--only", "rtt", "--labels", cloud.labels()?])?;
+    Ok(cloud)
+}
+
+/// The JSON and the exit code of a command that may fail.
+fn answer(command: &mut Command) -> Result<(Value, i32)> {
+    let output = command.arg("--json").output()?;
+    let code = output.status.code().context("it was killed")?;
+    Ok((serde_json::from_slice(&output.stdout)?, code))
+}
+
+/// A new folder with one file of RS-3-2, of which a group holds 3 MiB.
+fn write_coded(hdfs: &mut Hdfs<'_>, folder: &str, mib: usize) -> Result<()> {
+    const POLICY: &str = "RS-3-2-1024k";
+    hdfs.run(&[SHELL, "-mkdir", "-p", folder])?;
+    hdfs.run(&[EC_ADMIN, "-enablePolicy", "-policy", POLICY])?;
+    hdfs.run(&[EC_ADMIN, "-setPolicy", "-path", folder, "-policy", POLICY])?;
+    hdfs.write(&format!("{folder}/part"), mib, 1 << 20)
+}
+
+/// Kills the active NameNode while blocks move at a low `bandwidth`. Returns the answer of `apply`, which must succeed.
+fn apply_through_a_failover(cloud: &Cloud, hdfs: &mut Hdfs<'_>, bandwidth: &str) -> Result<Value> {
+    hdfs.run(&[ADMIN, "-setBalancerBandwidth", bandwidth])?;
+    let before = hdfs.blocks("/data")?;
+    let mut command = hdfs.rackscope(&["apply", "--execute", "--moves-per-node", "1", "--json"]);
+    let mut apply = Process::converse(&mut command, &cloud.path("apply.log"))?;
+    wait_until("blocks are moving", || Ok(hdfs.blocks("/data")? != before))
+        .with_context(|| apply.log())?;
+
+    hdfs.fail_over()?;
+    hdfs.run(&[ADMIN, "-setBalancerBandwidth", "100000000"])?;
+    let applied: Value = serde_json::from_reader(apply.child.stdout.take().context("no output")?)?;
+    assert!(
+        apply.child.wait()?.success(),
+        "{applied:#}\n{}",
+        apply.log()
+    );
+    assert!(
+        apply.log().contains("as after a failover"),
+        "{}",
+        apply.log()
+    );
+    Ok(applied)
+}
+
 fn plan(hdfs: &Hdfs<'_>, balance: &str) -> Result<Value> {
     json(&mut hdfs.rackscope(&["plan", "--namenode", WEB, "--balance", balance]))
 }
 
 fn doctor(hdfs: &Hdfs<'_>) -> Result<Vec<String>> {
-    let answer: Value = serde_json::from_slice(
-        &hdfs
-            .rackscope(&["doctor", "--namenode", WEB, "--json"])
-            .output()?
-            .stdout,
-    )?;
+    let (answer, _) = answer(&mut hdfs.rackscope(&["doctor", "--namenode", WEB]))?;
     let findings = answer["findings"]
         .as_array()
         .with_context(|| answer.to_string())?;
@@ -45,6 +99,7 @@ fn the_one_jar_passes_its_tests_on_each_release() -> Result<()> {
     needs!(JAVA);
     let classes = [
         "org.apache.hadoop.hdfs.server.blockmanagement.RackscopePlacementPolicyTest",
+        "org.apache.hadoop.hdfs.server.blockmanagement.RackscopeStripedPlacementPolicyTest",
         "org.rackscope.hadoop.RankingTest",
         "org.rackscope.hadoop.StepTest",
     ];
@@ -58,7 +113,10 @@ fn the_one_jar_passes_its_tests_on_each_release() -> Result<()> {
                 ])
                 .args(classes),
         )?;
-        assert!(report.contains("\nOK ("), "{version}: {report}");
+        assert!(
+            report.contains("\nOK (") && !report.contains("(0 tests)"),
+            "{version}: {report}"
+        );
     }
     Ok(())
 }
@@ -98,15 +156,15 @@ fn sixteen_datanodes_are_repaired_and_then_write_safely_in_each_way() -> Result<
     for (number, way) in Way::ALL.into_iter().rev().enumerate() {
         switch_to(&mut hdfs, &cloud, way)?;
         hdfs.write(&format!("/new/{number}"), 250, 1024)?;
-        assert_eq!(
-            (hdfs.safe_percent("/new")?, doctor(&hdfs)?),
-            (100.0, Vec::new()),
-            "{way:?}"
-        );
+        assert_eq!(hdfs.safe_percent("/new")?, 100.0, "{way:?}");
+        let expected: &[&str] = match way {
+            Way::NodeGroups => &["erasure-coding-with-node-groups"],
+            _ => &[],
+        };
+        assert_eq!(doctor(&hdfs)?, expected, "{way:?}");
     }
     let error = hdfs.worst_share_error("/new/2", &pc)?;
     assert!(error <= 0.1, "a node is {error} from its share");
-    output(hdfs.hadoop(BALANCER).args(["-threshold", "50"]))?;
     hdfs.datanodes[..3].fill_with(|| None);
     hdfs.wait_for_datanodes()?;
     hdfs.wait_for_quiet()?;
@@ -214,10 +272,9 @@ fn existing_data_is_repaired_through_kills(
 
 #[test]
 fn older_releases_are_read_repaired_and_given_the_policy() -> Result<()> {
-    needs!(&[Need::Namespaces, Need::Room], JAVA);
+    needs!(VMS, JAVA);
     for version in OLDER {
-        let cloud = Cloud::start(Wiring::new(Layout::new("2,1/2,1")))?;
-        cloud.survey(&["--only", "rtt", "--labels", cloud.labels()?])?;
+        let cloud = labelled("2,1/2,1")?;
         let encrypted = Setup::stock(version, &cloud.out())
             .with("dfs.block.access.token.enable", "true")
             .with("dfs.encrypt.data.transfer", "true");
@@ -237,15 +294,20 @@ fn older_releases_are_read_repaired_and_given_the_policy() -> Result<()> {
             10
         );
         let moves = std::fs::read_to_string(cloud.out().join("moves.csv"))?;
-        // A plan from elsewhere may lack the path.
+        // A plan from elsewhere may lack the path and the pool.
         let copies = moves
             .lines()
             .filter(|row| !row.starts_with("move"))
-            .map(|row| format!("{}\n", row.rsplit_once(',').unwrap().0));
+            .map(|row| format!("{}\n", row.rsplitn(3, ',').last().unwrap()));
         std::fs::write(cloud.out().join("moves.csv"), copies.collect::<String>())?;
         assert_eq!(
             json(&mut hdfs.rackscope(&["apply", "--execute"]))?["done"],
             10
+        );
+        let copied = hdfs.blocks("/data/few")?;
+        assert!(
+            copied.iter().all(|(_, holders)| holders.len() == 4),
+            "{version}"
         );
 
         hdfs.restart_namenode()?;
@@ -313,6 +375,11 @@ fn older_releases_are_read_repaired_and_given_the_policy() -> Result<()> {
             "{version}: {}",
             watch.page("/metrics")?
         );
+        assert!(
+            watch
+                .page("/metrics")?
+                .contains("\nrackscope_blocks_on_one_host ")
+        );
         assert_eq!(hdfs.safe_percent("/new")?, 100.0, "{version}");
         assert_eq!(std::fs::read_to_string(&moves)?, "# reviewed\n");
         std::fs::remove_file(&moves)?;
@@ -324,77 +391,45 @@ fn older_releases_are_read_repaired_and_given_the_policy() -> Result<()> {
     Ok(())
 }
 
+/// Without HTTPS, and at first without SPNEGO, as is Hadoop's default.
 #[test]
-fn the_active_one_of_two_namenodes_is_found() -> Result<()> {
-    needs!(&[Need::Namespaces, Need::Room], JAVA);
-    let cloud = Cloud::start(Wiring::new(Layout::new("2,1/2")))?;
-    cloud.survey(&["--only", "rtt", "--labels", cloud.labels()?])?;
-    let (mut hdfs, _second) = Hdfs::start_pair(&cloud, Setup::stock(LATEST, &cloud.out()))?;
-    hdfs.write("/data/part", 40, 1024)?;
-    assert!(
-        failure(&mut hdfs.rackscope(&["plan", "--namenode", SECOND_WEB]), 1)?
-            .contains("is standby")
-    );
-    let both = ["plan", "--namenode", SECOND_WEB, "--namenode", WEB];
-    let moves = json(&mut hdfs.rackscope(&both))?["moves"].clone();
-    assert!(moves.as_u64() > Some(0));
-    assert_eq!(
-        (
-            &json(&mut hdfs.rackscope(&["apply", "--execute"]))?["done"],
-            hdfs.safe_percent("/")?
-        ),
-        (&moves, 100.0)
-    );
-    hdfs.fail_over()?;
-    let both = ["plan", "--namenode", WEB, "--namenode", SECOND_WEB];
-    assert_eq!(json(&mut hdfs.rackscope(&both))?["before"]["blocks"], 40);
-    Ok(())
-}
-
-#[test]
-fn apply_works_under_kerberos_and_sasl() -> Result<()> {
-    needs!(
-        &[
-            Need::Namespaces,
-            Need::Room,
-            Need::Program("krb5kdc"),
-            Need::Program("kadmin.local"),
-            Need::Program("kinit")
-        ],
-        JAVA
-    );
-    let cloud = Cloud::start(Wiring::new(Layout::new("2,1/2,1")))?;
-    cloud.survey(&["--only", "rtt", "--labels", cloud.labels()?])?;
-    let (_kdc, setup) = hdfs::secure(&cloud, Setup::stock(LATEST, &cloud.out()))?;
+fn plan_and_apply_work_by_ticket_and_by_each_keytab() -> Result<()> {
+    needs!(VMS, JAVA, KERBEROS);
+    let cloud = labelled("2,1/2,1")?;
+    let (_kdc, setup) = hdfs::secure(&cloud, Setup::stock(OLDER[1], &cloud.out()))?;
     let mut hdfs = Hdfs::start(&cloud, setup)?;
-    hdfs.write("/data/part", 40, 1024)?;
-    let sums = hdfs.checksums()?;
-    std::fs::write(
-        cloud.path("fsck"),
-        hdfs.run(&[FSCK, "/", "-files", "-blocks", "-locations"])?,
-    )?;
-    assert!(
-        json(&mut hdfs.rackscope(&["plan", "--fsck", "fsck", "--balance", "none"]))?["moves"]
-            .as_u64()
-            > Some(0)
-    );
-    json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
-    assert_eq!((hdfs.safe_percent("/")?, hdfs.checksums()?), (100.0, sums));
+    let repair = |hdfs: &mut Hdfs<'_>, file: &str, login: &[&str]| -> Result<()> {
+        hdfs.write(file, 60, 1024)?;
+        let sums = hdfs.checksums()?;
+        assert!(hdfs.safe_percent("/")? < 100.0);
+        json(hdfs.rackscope(&["plan", "--namenode", WEB]).args(login))?;
+        json(hdfs.rackscope(&["apply", "--execute"]).args(login))?;
+        assert_eq!((hdfs.safe_percent("/")?, hdfs.checksums()?), (100.0, sums));
+        Ok(())
+    };
+    repair(&mut hdfs, "/data/by-ticket", &[])?;
+
+    hdfs.setup = hdfs::with_spnego(&cloud, hdfs.setup.clone());
+    hdfs.restart_namenode()?;
     std::fs::remove_file(cloud.path("hadoop/conf/ticket"))?;
+    assert!(
+        failure(&mut hdfs.rackscope(&["plan", "--namenode", WEB]), 1)?.contains("needs a login")
+    );
     assert!(
         failure(&mut hdfs.rackscope(&["apply", "--execute"]), 1)?.contains("cannot authenticate")
     );
-    hdfs.setup = (hdfs
-        .setup
-        .clone()
-        .with("dfs.balancer.keytab.enabled", "true"))
-    .with(
-        "dfs.balancer.keytab.file",
-        &cloud.path("hadoop/conf/keytab").to_string_lossy(),
-    )
-    .with("dfs.balancer.kerberos.principal", "root/master@LAB");
+    let keytab = cloud.path("hadoop/conf/keytab").display().to_string();
+    repair(
+        &mut hdfs,
+        "/data/by-keytab",
+        &["--keytab", &keytab, "--principal", "root/master@LAB"],
+    )?;
+
+    hdfs.setup = hdfs.setup.clone().with_all(&[
+        ("dfs.balancer.keytab.enabled", "true"),
+        ("dfs.balancer.keytab.file", &keytab),
+        ("dfs.balancer.kerberos.principal", "root/master@LAB"),
+    ]);
     hdfs.configure()?;
-    let by_keytab = json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
-    assert_eq!(by_keytab["already_done"], by_keytab["steps"]);
-    Ok(())
+    repair(&mut hdfs, "/data/by-the-balancers-keytab", &[])
 }
