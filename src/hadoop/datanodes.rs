@@ -64,7 +64,15 @@ impl DataNode {
                 nodes.insert(listing.address.clone(), listing);
                 continue;
             };
-            known.state = known.state.max(listing.state);
+            // A NameNode lists a node of its include file as dead even if that serves only another nameservice.
+            match (known.state, listing.state) {
+                (DataNodeState::InService, DataNodeState::Dead) => continue,
+                (DataNodeState::Dead, DataNodeState::InService) => {
+                    *known = listing;
+                    continue;
+                }
+                _ => known.state = known.state.max(listing.state),
+            }
             known.is_in_maintenance |= listing.is_in_maintenance;
             known.is_namenode_in_safe_mode |= listing.is_namenode_in_safe_mode;
             known.pools.extend(listing.pools);

@@ -171,12 +171,25 @@ impl HostsFile {
 
         let mut notes = Vec::new();
         for (number, datanode) in datanodes.iter().enumerate() {
-            if !datanode.is_in_maintenance {
-                continue;
-            }
             for entry in self.entries_of(&names, number) {
                 let name = host_name(entry).to_owned();
                 let end_ms = entry.get(MAINTENANCE_END).and_then(Value::as_u64);
+                if !datanode.is_in_maintenance {
+                    let is_listed_so = entry
+                        .get(ADMIN_STATE)
+                        .is_some_and(|state| state == "IN_MAINTENANCE");
+                    if is_listed_so
+                        && end_ms > Some(now_ms)
+                        && datanode.state == DataNodeState::InService
+                    {
+                        notes.push(format!(
+                            "{name} is in service, but hosts.json puts it in maintenance. If that is over, give it \
+                             the adminState NORMAL there."
+                        ));
+                    }
+                    continue;
+                }
+
                 let state = entry.entry(ADMIN_STATE).or_insert(json!("IN_MAINTENANCE"));
                 if state != "IN_MAINTENANCE" {
                     notes.push(format!(

@@ -101,7 +101,7 @@ impl Assessment {
                 all.erasure_coded += 1;
                 all.erasure_coded_destroyed_by_a_host += u64::from(by_host.destroys);
                 all.erasure_coded_destroyed_by_a_rack +=
-                    u64::from(by_rack.destroys && view.reach.racks > 1);
+                    u64::from(by_rack.destroys && view.reach.possible_racks > 1);
             }
 
             let file = &state.map.files[view.file];

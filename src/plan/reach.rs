@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::site::Site;
+use super::site::{Role, Site};
 use crate::hadoop::BlockMap;
 
 /// What is possible for a block of one pool with one number of replicas or fragments.
@@ -14,7 +14,8 @@ pub(super) struct Reach {
     pub racks: usize,
     /// The fullest rack's share, in the most even layout that spreads over the hosts as far as they go.
     pub even_share: usize,
-    /// The same if hosts did not matter.
+    /// The racks, and the fullest one's share, if hosts did not matter and the dead DataNodes were back.
+    pub possible_racks: usize,
     pub least_share: usize,
 }
 
@@ -22,16 +23,19 @@ pub(super) struct Reach {
 pub(super) type Reaches = FxHashMap<(u8, u16), Reach>;
 
 pub(super) fn reaches(map: &BlockMap, sites: &[Site]) -> Reaches {
-    let layouts: Vec<Layout> = (0..map.pools.len())
-        .map(|pool| Layout::of(map, sites, pool))
+    let may_return =
+        |site: &Site| site.lasts() || (site.role == Role::Dead && !site.is_supposed_lost);
+    let layouts: Vec<[Layout; 2]> = (0..map.pools.len())
+        .map(|pool| [Site::lasts, may_return].map(|counts| Layout::of(map, sites, pool, counts)))
         .collect();
 
     let mut reaches = Reaches::default();
     for (number, file) in map.files.iter().enumerate() {
         for block in &map.blocks[map.blocks_of(number)] {
+            let [present, possible] = &layouts[usize::from(file.pool)];
             reaches
                 .entry((file.pool, block.wanted))
-                .or_insert_with(|| layouts[usize::from(file.pool)].reach(block.wanted.into()));
+                .or_insert_with(|| present.reach(block.wanted.into(), possible));
         }
     }
     reaches
@@ -41,7 +45,7 @@ pub(super) fn reaches(map: &BlockMap, sites: &[Site]) -> Reaches {
 struct Layout(Vec<Vec<usize>>);
 
 impl Layout {
-    fn of(map: &BlockMap, sites: &[Site], pool: usize) -> Self {
+    fn of(map: &BlockMap, sites: &[Site], pool: usize, counts: fn(&Site) -> bool) -> Self {
         // While some of a pool's DataNodes are not known, any might be one, and no block passes for want of them.
         let known = sites.iter().filter(|site| site.pools.contains(pool));
         let are_all_known = map.pools[pool].datanode_count <= Some(known.count());
@@ -49,7 +53,7 @@ impl Layout {
         let mut racks = BTreeMap::<u16, BTreeMap<u16, usize>>::new();
         for site in sites {
             let may_serve = site.pools.contains(pool) || !are_all_known;
-            if may_serve && site.lasts() && site.node.is_some() {
+            if may_serve && counts(site) && site.node.is_some() {
                 let hosts = racks.entry(site.groups.rack).or_default();
                 *hosts.entry(site.groups.host).or_default() += 1;
             }
@@ -58,15 +62,15 @@ impl Layout {
         Self(racks.into_values().map(sizes).collect())
     }
 
-    fn reach(&self, replicas: usize) -> Reach {
-        let hosts: Vec<usize> = self.0.concat();
-        let on_a_host = fullest(replicas, &hosts);
-        let rack_room = |on_a_host: usize| -> Vec<usize> {
-            let room = |rack: &Vec<usize>| rack.iter().map(|&nodes| nodes.min(on_a_host)).sum();
-            self.0.iter().map(room).collect()
-        };
+    /// The fullest rack's share, with at most so many on a host.
+    fn share(&self, replicas: usize, on_a_host: usize) -> usize {
+        let room = |rack: &Vec<usize>| rack.iter().map(|&nodes| nodes.min(on_a_host)).sum();
+        fullest(replicas, &self.0.iter().map(room).collect::<Vec<usize>>())
+    }
 
-        let mut even_share = fullest(replicas, &rack_room(on_a_host));
+    fn reach(&self, replicas: usize, possible: &Self) -> Reach {
+        let hosts: Vec<usize> = self.0.concat();
+        let mut even_share = self.share(replicas, fullest(replicas, &hosts));
         if hosts.len() <= replicas {
             // Every host gets one, however many of them a rack has.
             even_share = self.0.iter().map(Vec::len).fold(even_share, usize::max);
@@ -75,7 +79,8 @@ impl Layout {
             hosts: hosts.len(),
             racks: self.0.len(),
             even_share,
-            least_share: fullest(replicas, &rack_room(usize::MAX)),
+            possible_racks: possible.0.len(),
+            least_share: possible.share(replicas, usize::MAX),
         }
     }
 }

@@ -302,14 +302,26 @@ fn add_empty_nodes(
                     ..Site::default()
                 });
             }
-            _ => left_out.push(&placed.machine.name),
+            _ => left_out.push(node),
         }
     }
+    let name = |node: usize| &request.topology.nodes[node].machine.name;
     if !left_out.is_empty() && !map.holders.is_empty() {
         notes.push(format!(
             "Nothing is moved to {}: fsck shows no replica there, so they may be dead.",
-            some_of(left_out)
+            some_of(left_out.iter().map(|&node| name(node)))
         ));
+    }
+
+    // Some of them are alive, so their hosts and racks may allow a better spread.
+    if map.datanode_count > Some(sites.len()) {
+        left_out.truncate(usize::from(u16::MAX) - sites.len());
+        sites.extend(left_out.into_iter().map(|node| Site {
+            address: name(node).clone(),
+            node: Some(node),
+            role: Role::Fixed(SetAside::Unlisted),
+            ..Site::default()
+        }));
     }
 }
 

@@ -158,7 +158,7 @@ fn cause(state: &State, hindrance: Hindrance) -> String {
         ),
         Hindrance::Leaving => format!("{could} are being decommissioned. Add DataNodes"),
         Hindrance::Unlisted => format!(
-            "{could} are missing from the survey or from the report. Install agents there and survey again"
+            "{could} are missing from the survey or from the report. Give --dfs-report or --namenode, or install agents there and survey again"
         ),
         Hindrance::Maintenance => format!("{could} are in maintenance"),
         Hindrance::Dead if state.sites.iter().any(|site| site.is_supposed_lost) => {

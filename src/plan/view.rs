@@ -80,13 +80,17 @@ impl View {
 
     /// Whether the racks allow a layout that outlives any one of them.
     pub(super) fn can_outlive_a_rack(&self) -> bool {
-        self.reach.racks > 1 && self.reach.least_share <= self.spare()
+        self.reach.possible_racks > 1 && self.reach.least_share <= self.spare()
     }
 
     /// Whether it is in one rack, or one rack's loss would destroy it, where the racks allow better.
     pub(super) fn depends_on_a_rack(&self) -> bool {
-        let is_in_one = self.distinct(RACK) < self.wanted.min(self.reach.racks).min(2);
-        is_in_one || (self.can_outlive_a_rack() && self.most_in_one(RACK) > self.spare())
+        self.lacks_a_second_rack()
+            || (self.can_outlive_a_rack() && self.most_in_one(RACK) > self.spare())
+    }
+
+    fn lacks_a_second_rack(&self) -> bool {
+        self.distinct(RACK) < self.wanted.min(self.reach.possible_racks).min(2)
     }
 
     /// As HDFS asks: two racks for replicas, and as many as there are for fragments.
@@ -121,7 +125,8 @@ impl View {
     /// Whether a rack should give a replica to another.
     pub(super) fn is_overfull(&self, rack: &Groups) -> bool {
         let count = self.count(RACK, rack);
-        count > 1 && (count > self.rack_share() || self.racks_lacking() > 0)
+        count > 1
+            && (count > self.rack_share() || self.racks_lacking() > 0 || self.lacks_a_second_rack())
     }
 
     /// Whether one more replica in this rack is in keeping with the best spread.

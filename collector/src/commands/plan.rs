@@ -136,7 +136,8 @@ impl Plan {
         let datanodes = self.cluster.datanodes(cluster.as_ref(), Detail::Volumes)?;
         let downtime = contents.history.downtime();
         progress("Reading the block map");
-        let blocks = self.read_blocks(cluster)?;
+        let mut notes = Vec::new();
+        let blocks = self.read_blocks(cluster, &mut notes)?;
 
         let lacks_pc =
             self.balance.is_none() && self.fail.is_empty() && contents.capacities.is_empty();
@@ -157,6 +158,7 @@ impl Plan {
         request.witnesses = Some(&contents.witnesses);
         progress("Planning");
         let mut plan = rackscope::plan::plan(blocks, &request)?;
+        plan.summary.notes.append(&mut notes);
         if lacks_pc {
             plan.summary.unmet.push("There is no pc.csv, so blocks are repaired but not balanced. Run `rackscope survey`, or choose another --balance.".to_owned());
         }
@@ -182,15 +184,23 @@ impl Plan {
         Ok(summary)
     }
 
-    fn read_blocks(&self, cluster: Option<Cluster>) -> Result<BlockMap> {
+    fn read_blocks(&self, cluster: Option<Cluster>, notes: &mut Vec<String>) -> Result<BlockMap> {
         if self.fsck.is_empty() {
             let cluster = cluster.ok_or(Misuse("give --fsck or --namenode".to_owned()))?;
-            return cluster.blocks(&self.path, !self.no_snapshots);
+            return cluster.blocks(&self.path, !self.no_snapshots, notes);
         }
 
         let mut reader = FsckReader::new(&self.path);
+        let mut lists_snapshots = false;
         for path in &self.fsck {
             reader.read(console::open(path)?)?;
+            lists_snapshots |= !reader.snapshot_folders().is_empty();
+        }
+        if !lists_snapshots {
+            notes.push(
+                "fsck lists no snapshots. If the cluster has any, run it with -includeSnapshots."
+                    .to_owned(),
+            );
         }
         Ok(reader.finish()?)
     }

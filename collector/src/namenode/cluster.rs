@@ -1,13 +1,17 @@
 //! The active NameNode of every nameservice that was given, and an account of those that were not.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use anyhow::{Result, bail};
 use rackscope::hadoop::{BlockMap, DataNode, FsckReader};
+use rackscope::names::some_of;
 
 use super::members::Member;
 use super::server::{Info, NameNode, Status};
 use super::volumes;
+use super::web::NoSuchPage;
+use crate::console::Misuse;
 
 pub(crate) struct Cluster {
     actives: Vec<Active>,
@@ -35,6 +39,56 @@ impl Active {
 
     fn is_router(&self) -> bool {
         self.info.as_ref().is_ok_and(Info::is_router)
+    }
+
+    /// A Router gives fsck's parameters to the NameNodes as they are: not encoded, and not through its mount table.
+    fn check_parameters(&self, subtree: &str) -> Result<()> {
+        let name = self.namenode.name();
+        if self.is_router() && subtree != "/" {
+            bail!(Misuse(format!(
+                "{name} is a Router, whose fsck ignores its mount table. For --path, give the NameNodes as --namenode, \
+                 and the path as they know it"
+            )));
+        }
+
+        let may_be_router = self.is_router() || self.info.is_err();
+        let values = [subtree, &self.namenode.port.caller.user];
+        if may_be_router && values.iter().any(|value| value.contains(['&', '%', '#'])) {
+            bail!(Misuse(format!(
+                "{name} may be a Router, which cannot pass on &, % or # in --user or --path. Give the NameNodes as --namenode"
+            )));
+        }
+        Ok(())
+    }
+
+    fn read_fsck(
+        &self,
+        reader: &mut FsckReader,
+        subtree: &str,
+        with_snapshots: bool,
+    ) -> Result<()> {
+        let mut unwalked = self.namenode.snapshot_folders();
+        reader.read(self.namenode.fsck(subtree, with_snapshots)?)?;
+
+        let holds_some_of_it = |folder: &str| {
+            let folder = Path::new("/").join(folder);
+            folder.starts_with(subtree) || Path::new(subtree).starts_with(folder)
+        };
+        unwalked.retain(|folder| {
+            holds_some_of_it(folder) && !reader.snapshot_folders().contains(folder)
+        });
+        if with_snapshots && !unwalked.is_empty() {
+            let folders = unwalked
+                .iter()
+                .map(|folder| if folder.is_empty() { "/" } else { folder });
+            reader.leave_out(format!(
+                "The snapshots of {} on {}: fsck walks them only as the superuser or their owner, and not from a \
+                 --path below their folder.",
+                some_of(folders),
+                self.namenode.name()
+            ));
+        }
+        Ok(())
     }
 
     fn may_mix_storage_types(&self) -> bool {
@@ -121,9 +175,18 @@ impl Cluster {
     }
 
     /// One nameservice's failure does not keep the others from being planned for.
-    pub(crate) fn blocks(&self, subtree: &str, with_snapshots: bool) -> Result<BlockMap> {
+    pub(crate) fn blocks(
+        &self,
+        subtree: &str,
+        with_snapshots: bool,
+        notes: &mut Vec<String>,
+    ) -> Result<BlockMap> {
+        for active in &self.actives {
+            active.check_parameters(subtree)?;
+        }
+
         let mut reader = FsckReader::new(subtree);
-        for gap in self.gaps() {
+        for gap in self.gaps(notes) {
             reader.leave_out(gap);
         }
         if !with_snapshots {
@@ -131,13 +194,10 @@ impl Cluster {
         }
 
         let mut failures = Vec::new();
-        for Active { namenode, .. } in &self.actives {
-            let source = namenode.fsck(subtree, with_snapshots);
-            if let Err(error) = source.and_then(|source| Ok(reader.read(source)?)) {
-                reader.leave_out(format!(
-                    "The nameservice of {}: {error:#}.",
-                    namenode.name()
-                ));
+        for active in &self.actives {
+            if let Err(error) = active.read_fsck(&mut reader, subtree, with_snapshots) {
+                let name = active.namenode.name();
+                reader.leave_out(format!("The nameservice of {name}: {error:#}."));
                 failures.push(error);
             }
         }
@@ -148,7 +208,7 @@ impl Cluster {
     }
 
     /// A sentence on each nameservice that has no active NameNode among those given.
-    fn gaps(&self) -> Vec<String> {
+    fn gaps(&self, notes: &mut Vec<String>) -> Vec<String> {
         let mut gaps = Vec::new();
         let mut members: Vec<Member> = Vec::new();
         let mut covered: Vec<String> = Vec::new();
@@ -164,9 +224,19 @@ impl Cluster {
                         "Any nameservice without an active NameNode, which a Router skips: {error:#}."
                     )),
                 }
-            } else if let Ok(settings) = active.namenode.settings() {
-                covered.extend(settings.own_member().map(|member| member.nameservice));
-                members.extend(settings.members());
+                continue;
+            }
+            match active.namenode.settings() {
+                Ok(settings) => {
+                    covered.extend(settings.own_member().map(|member| member.nameservice));
+                    members.extend(settings.members());
+                }
+                Err(error) if error.is::<NoSuchPage>() => notes.push(format!(
+                    "Whether the cluster has other nameservices is not known: {error:#}."
+                )),
+                Err(error) => gaps.push(format!(
+                    "Any other nameservice, which only the settings would name: {error:#}."
+                )),
             }
         }
 

@@ -24,7 +24,7 @@ pub(crate) struct NameNodeArguments {
     /// A NameNode's or Router's web address; give all of every nameservice, and the active ones are used
     #[arg(long, value_name = "URL", value_delimiter = ',')]
     pub namenode: Vec<String>,
-    /// Without Kerberos, the user that fsck runs as; it must be able to read every directory [default: $USER]
+    /// Without Kerberos, the user that fsck runs as; the HDFS superuser can read everything [default: $USER]
     #[arg(long, value_name = "NAME", env = "HADOOP_USER_NAME")]
     user: Option<String>,
     #[command(flatten)]

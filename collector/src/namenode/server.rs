@@ -9,7 +9,7 @@ use rackscope_input::Source;
 use serde_json::{Map, Value};
 
 use super::members::{Member, Settings};
-use super::web::{Caller, WebPort};
+use super::web::{Caller, NoSuchPage, WebPort};
 
 pub(crate) struct NameNode {
     pub(super) port: WebPort,
@@ -103,6 +103,20 @@ impl NameNode {
         Some(bean["StorageTypeStats"].as_array()?.len())
     }
 
+    /// The folders that have snapshots, without a slash at their end. A Router does not say.
+    pub(super) fn snapshot_folders(&self) -> Vec<String> {
+        let bean = self.bean("NameNode", "SnapshotInfo").unwrap_or_default();
+        let listed = bean["SnapshottableDirectories"]
+            .as_array()
+            .into_iter()
+            .flatten();
+        let in_use = listed.filter(|folder| folder["snapshotNumber"].as_u64() > Some(0));
+        let paths = in_use.filter_map(|folder| folder["path"].as_str());
+        paths
+            .map(|path| path.trim_end_matches('/').to_owned())
+            .collect()
+    }
+
     /// The NameNodes that a Router knows, and whether each is active.
     pub(crate) fn routed_members(&self) -> Result<Vec<(Member, bool)>> {
         let bean = self.bean("Router", "FederationState")?;
@@ -139,10 +153,8 @@ impl NameNode {
     pub(crate) fn settings(&self) -> Result<Settings> {
         let text = self.port.text("conf", &[])?;
         let document = roxmltree::Document::parse(&text).with_context(|| {
-            format!(
-                "{} is not Hadoop's configuration",
-                self.port.page_name("conf")
-            )
+            let name = self.port.page_name("conf");
+            NoSuchPage(format!("{name} is not Hadoop's configuration"))
         })?;
 
         let pair = |property: roxmltree::Node<'_, '_>| {

@@ -18,6 +18,11 @@ const PROMPT_ANSWER: Duration = Duration::from_secs(15);
 /// For each read. fsck can pause for long on a busy NameNode.
 const FSCK_SILENCE: Duration = Duration::from_secs(600);
 
+/// The server answers, but has nothing of the kind. A gateway may pass on only some pages.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct NoSuchPage(pub String);
+
 /// Who asks.
 #[derive(Clone)]
 pub(super) struct Caller {
@@ -190,6 +195,12 @@ impl WebPort {
             }
             (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, _) => {
                 Ok(Attempt::Needs(Access::HadoopClient("needs a login")))
+            }
+            (status @ StatusCode::NOT_FOUND, _) => {
+                bail!(NoSuchPage(format!(
+                    "{} answers {status}",
+                    self.page_name(page)
+                )))
             }
             (status, _) => bail!("{} answers {status}", self.page_name(page)),
         }

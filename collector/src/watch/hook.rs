@@ -6,8 +6,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use rackscope::topology::Change;
 
-use super::Watcher;
 use super::delivery::Delivery;
+use super::schedule::Job;
+use super::{Level, Watcher, log};
 use crate::folder;
 
 /// The changes of topology that the command has yet to hear of, a line each.
@@ -39,7 +40,25 @@ impl Watcher {
         )
     }
 
-    pub(super) async fn run_hook(&self) -> Result<()> {
+    pub(super) async fn tell_hadoop(&mut self) -> Result<()> {
+        let told = self.run_hook().await;
+        self.is_hook_failing = told.is_err();
+        told.context("Hadoop's files were written, but on_change failed")
+    }
+
+    /// A failure is left to the topology job to report and to try again, so that it repeats no disk benchmark.
+    pub(super) async fn tell_hadoop_unless_failing(&mut self) {
+        if self.is_hook_failing {
+            return;
+        }
+        if let Err(error) = self.tell_hadoop().await {
+            log(Level::Error, format_args!("{error:#}"));
+            self.schedule
+                .hasten(Job::Topology, self.fleet.config.watch.retry_after);
+        }
+    }
+
+    async fn run_hook(&self) -> Result<()> {
         let owed = self.owed();
         let command = self.fleet.config.watch.on_change.split_first();
         if let Some((program, arguments)) = command

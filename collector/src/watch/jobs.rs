@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use rackscope::tables::Capacity;
 
 use super::schedule::Job;
@@ -75,11 +75,14 @@ impl Watcher {
         }
 
         let worked = self.work(job, notes).await;
-        if matches!(job, Job::Clock | Job::Plan) {
-            return worked;
+        match job {
+            Job::Topology => worked.and(self.tell_hadoop().await),
+            Job::Net | Job::Pc | Job::Estimate => {
+                self.tell_hadoop_unless_failing().await;
+                worked
+            }
+            Job::Clock | Job::Plan => worked,
         }
-        let told = self.run_hook().await;
-        worked.and(told.context("Hadoop's files were written, but on_change failed"))
     }
 
     async fn work(&mut self, job: Job, notes: &mut Vec<String>) -> Result<()> {

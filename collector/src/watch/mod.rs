@@ -63,6 +63,7 @@ struct Watcher {
     down: BTreeSet<String>,
     /// Between the labels and the latest survey.
     contradictions: usize,
+    is_hook_failing: bool,
     topology_changes: u64,
     discarded_benchmarks: u64,
     /// What was last said on each subject, so that the journal hears it once.
@@ -92,6 +93,7 @@ impl Watch {
             presence: Vec::new(),
             down: BTreeSet::new(),
             contradictions: 0,
+            is_hook_failing: false,
             topology_changes: 0,
             discarded_benchmarks: 0,
             said: BTreeMap::new(),

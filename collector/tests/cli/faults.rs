@@ -222,6 +222,10 @@ fn export_keeps_a_maintenance_and_says_so() {
     assert!(entry["maintenanceExpireTimeInMS"].as_u64() > Some(now_ms));
     assert!(notes.contains("192.0.2.7") && notes.contains("maintenance"));
 
+    desk.write("back.txt", fault("eight-nodes/report.txt"));
+    let notes = desk.json(&["export", "--dfs-report", "back.txt"])["notes"].to_string();
+    assert!(notes.contains("192.0.2.7 is in service"), "{notes}");
+
     let theirs = json!([{"hostName": "192.0.2.7", "adminState": "IN_MAINTENANCE", "maintenanceExpireTimeInMS": now_ms + 99_999}]);
     desk.write("theirs.json", theirs.to_string());
     let (entry, _) = export(&["--hosts-file", "theirs.json"]);
@@ -256,4 +260,76 @@ fn open_files_that_fsck_left_out_fail_the_check() {
     let (plan, code) = desk.check_files("none");
     assert_eq!(code, 3);
     assert!(plan["not_read"].to_string().contains("-openforwrite"));
+}
+
+#[test]
+fn a_block_being_written_is_read_as_hadoop_2_prints_it() {
+    let desk = Desk::with_case("eight-nodes", "open-second-block.fsck");
+    let open = "{blockUCState=UNDER_CONSTRUCTION, primaryNodeIndex=-1, \
+                replicas=[ReplicaUnderConstruction[[DISK]DS-1:NORMAL:192.0.2.1:50010|RBW]]} len=83 repl=3";
+    desk.edit("fsck.txt", " len=0 Expected_repl=3", open);
+    desk.edit("fsck.txt", "192.0.2.7:", "192.0.2.6:");
+
+    let (plan, _) = desk.check_files("none");
+    assert_eq!([&plan["before"]["blocks"], &plan["moves"]], [2, 1]);
+}
+
+#[test]
+fn a_rack_that_is_dead_or_unseen_is_no_excuse() {
+    let desk = Desk::with_case("ec-one-rack-fatal", "fsck.txt");
+    desk.edit("report.txt", "Live datanodes (8)", "Live datanodes (6)");
+    desk.edit(
+        "report.txt",
+        "Name: 192.0.2.9:",
+        "Dead datanodes (2):\nName: 192.0.2.9:",
+    );
+    let (plan, code) = desk.check_files("none");
+    assert_eq!((&plan["after"]["single_rack"], code), (&json!(1), 3));
+    assert!(
+        plan["unmet"][0].as_str().unwrap().contains("are dead"),
+        "{plan:#}"
+    );
+
+    // Without a report, one VM that runs no DataNode leaves open which of the empty ones do.
+    desk.edit(
+        "topology-out/topology.yaml",
+        "[192.0.2.6]",
+        "[192.0.2.6, 192.0.2.7]",
+    );
+    let (plan, code) = desk.check(&["--fsck", "fsck.txt"]);
+    assert_eq!((&plan["before"]["single_rack"], code), (&json!(1), 3));
+    assert!(
+        plan["unmet"][0].as_str().unwrap().contains("--dfs-report"),
+        "{plan:#}"
+    );
+}
+
+#[test]
+fn a_datanode_that_one_namenode_has_never_seen_is_not_dead() {
+    let desk = Desk::with_case("four-replicas", "fsck.txt");
+    let own = desk.read("report.txt");
+    desk.write("report.txt", own.replace("Live", "Dead") + &own);
+    let (plan, code) = desk.check_files("none");
+    assert_eq!((&plan["before"]["safe"], code), (&json!(5), 0));
+}
+
+#[test]
+fn a_path_is_not_judged_by_the_nameservices_that_lack_it() {
+    let desk = Desk::with_case("eight-nodes", "router-two-pools.fsck");
+    let whole = desk.read("fsck.txt");
+    let (start, end) = whole.rsplit_once("under path '/'").unwrap();
+    desk.write("fsck.txt", format!("{start}under path '/b'{end}"));
+    let (plan, code) = desk.check(&["--fsck", "fsck.txt", "--path", "/a"]);
+    assert!(
+        code == 3 && plan["not_read"].to_string().contains("BP-2"),
+        "{plan:#}"
+    );
+
+    let runs = "Checking ns1\nPath '/a' does not exist\nChecking ns2\nCannot query ns2: refused";
+    desk.write(
+        "fsck.txt",
+        format!("Federated FSCK started\n{runs}\nFederated FSCK ended"),
+    );
+    let refusal = desk.refusal(&["plan", "--fsck", "fsck.txt", "--path", "/a"], 2);
+    assert!(refusal.contains("ns2"), "{refusal}");
 }

@@ -190,6 +190,12 @@ fn a_nameservice_that_a_router_skips_is_named() {
             .unwrap()
             .starts_with("Nameservice ns2")
     );
+
+    // A Router passes its parameters on unencoded, so these would become flags of the NameNodes' fsck.
+    for flag in [["--path", "/a&delete"], ["--user", "a&delete"]] {
+        let refusal = desk.refusal(&[&["plan", "--namenode", &router], &flag[..]].concat(), 2);
+        assert!(refusal.contains("Router"), "{refusal}");
+    }
 }
 
 #[test]
@@ -252,4 +258,23 @@ fn doctor_finds_the_standby_and_compares_its_policy() {
         checks(&active_beside(&broken)),
         json!(["unreachable-namenode"])
     );
+}
+
+/// fsck passes over the snapshots of other users' folders, and those of folders above its path.
+#[test]
+fn snapshots_that_fsck_did_not_walk_are_named() {
+    let desk = Desk::with_case("eight-nodes", "snapshot-replication.fsck");
+    let folder = |path: &str, snapshots: u8| json!({ "path": path, "snapshotNumber": snapshots });
+    let folders = [folder("/d", 1), folder("/theirs", 2), folder("/unused", 0)];
+    let snapshots = (
+        "SnapshotInfo",
+        bean(json!({ "SnapshottableDirectories": folders })),
+    );
+    let fsck = ("/fsck", desk.read("fsck.txt"));
+    let (namenode, _) = serve(vec![status("active"), info("BP-1"), snapshots, fsck]);
+
+    let gaps = desk.check(&["--namenode", &namenode]).0["not_read"].to_string();
+    assert!(gaps.contains("The snapshots of /theirs on"), "{gaps}");
+    let (subtree, _) = desk.check(&["--namenode", &namenode, "--path", "/d"]);
+    assert_eq!(subtree["not_read"], json!([]));
 }

@@ -94,12 +94,21 @@ impl<'a> BlockLine<'a> {
     }
 
     pub(super) fn parse(line: &'a str) -> Option<Self> {
-        let (head, locations) = match memchr(b'[', line.as_bytes()) {
-            Some(open) => (&line[..open], Some(line[open + 1..].strip_suffix(']')?)),
-            None => (line, None),
+        let (name, facts) = line
+            .split_once('.')?
+            .1
+            .trim_ascii_start()
+            .split_once([' ', '\t', '{'])?;
+        // Up to Hadoop 2.7, the state of a block that is being written follows its name in braces.
+        let has_state = !starts_ignoring_case(facts.trim_ascii_start(), "len=");
+        let state_end = has_state.then(|| facts.find('}')).flatten();
+        let facts = state_end.map_or(facts, |brace| &facts[brace + 1..]);
+        let (head, locations) = match memchr(b'[', facts.as_bytes()) {
+            Some(open) => (&facts[..open], Some(facts[open + 1..].strip_suffix(']')?)),
+            None => (facts, None),
         };
-        let mut words = head.split_ascii_whitespace().skip(1);
-        let name = words.next()?;
+
+        let mut words = head.split_ascii_whitespace();
         let (pool, name) = match memrchr(b':', name.as_bytes()) {
             Some(colon) => (&name[..colon], &name[colon + 1..]),
             None => ("", name),
@@ -132,7 +141,7 @@ impl<'a> BlockLine<'a> {
             id,
             bytes,
             live: live.parse().ok()?,
-            is_being_written: label.eq_ignore_ascii_case("Expected_repl"),
+            is_being_written: has_state || label.eq_ignore_ascii_case("Expected_repl"),
             locations,
         })
     }

@@ -8,6 +8,8 @@ mod lines;
 mod repeats;
 mod runs;
 
+use std::collections::BTreeSet;
+
 use rackscope_input::{InputError, Line, Source, is_chatter};
 
 use super::blocks::{BlockMap, PoolSet};
@@ -43,6 +45,7 @@ pub struct FsckReader {
     file: Option<Announcement>,
     /// The start of a path that may hold a line break.
     broken_path: String,
+    snapshot_folders: BTreeSet<String>,
 }
 
 /// What a file's header has promised.
@@ -68,6 +71,7 @@ impl FsckReader {
         self.runs.begin_source();
         self.file = None;
         self.broken_path.clear();
+        self.snapshot_folders.clear();
 
         let mut last_line = 1;
         while let Some(line) = source.next_line()? {
@@ -78,6 +82,11 @@ impl FsckReader {
             Some(flaw) => Err(source.error(flaw, REMEDY).at(last_line)),
             None => Ok(()),
         }
+    }
+
+    /// The folders whose snapshots the latest source has listed. The root is empty.
+    pub fn snapshot_folders(&self) -> &BTreeSet<String> {
+        &self.snapshot_folders
     }
 
     /// Records a part of the cluster that was not read, in a sentence for the operator.
@@ -92,16 +101,16 @@ impl FsckReader {
         let has_walked = self.runs.has_walked();
         self.runs.finish(&self.subtree, &mut map)?;
 
-        if !has_walked {
-            let causes = map.not_read.join(" ");
-            let problem = format!("no nameservice was read. {causes}");
+        let is_empty_subtree = map.files.is_empty() && !self.subtree.is_empty();
+        if !has_walked || (is_empty_subtree && !map.not_read.is_empty()) {
+            let problem = format!("no block was read. Not read: {}", map.not_read.join(" "));
             return Err(InputError::new(
                 &name,
-                problem.trim_end_matches([' ', '.']),
+                problem.trim_end_matches('.'),
                 REMEDY,
             ));
         }
-        if map.files.is_empty() && !self.subtree.is_empty() {
+        if is_empty_subtree {
             return Err(InputError::new(
                 &name,
                 format!("it lists no blocks under {}", self.subtree),
@@ -124,6 +133,11 @@ impl FsckReader {
             || (self.broken_path.is_empty() && !text.starts_with('/') && is_chatter(text))
         {
             return Ok(());
+        }
+        if let Some(folder) = snapshot_folder(text)
+            && !self.snapshot_folders.contains(folder)
+        {
+            self.snapshot_folders.insert(folder.to_owned());
         }
         if let Some(file) = FileLine::parse(text) {
             return self.take_file(&file, line);
@@ -240,6 +254,12 @@ fn is_within(path: &str, folder: &str) -> bool {
         || path
             .strip_prefix(folder)
             .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+}
+
+/// The folder that a line's path is a snapshot of.
+fn snapshot_folder(line: &str) -> Option<&str> {
+    let (folder, _) = line.split_once(SNAPSHOT_FOLDER)?;
+    Some(folder)
 }
 
 /// The path that a snapshot's file had when the snapshot was taken.

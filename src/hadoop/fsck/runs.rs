@@ -212,21 +212,22 @@ impl Runs {
 
     /// Records what the runs covered of the subtree.
     pub(super) fn finish(self, subtree: &str, map: &mut BlockMap) -> Result<(), InputError> {
+        // A nameservice that failed may be the one that has the path.
         for (path, error) in self.absent {
-            if self.walks.iter().all(|walk| walk.path != path) {
+            if map.not_read.is_empty() && self.walks.iter().all(|walk| walk.path != path) {
                 return Err(error);
             }
         }
 
-        let mut covered: Vec<(&str, PoolSet)> = Vec::new();
+        let mut covered: Vec<&str> = Vec::new();
         for walk in &self.walks {
             if is_within(subtree, &walk.path) {
-                covered.push((subtree, walk.pools));
+                covered.push(subtree);
             } else if is_within(&walk.path, subtree) {
-                covered.push((&walk.path, walk.pools));
+                covered.push(&walk.path);
             }
         }
-        for (path, _) in &covered {
+        for path in &covered {
             let shown = if path.is_empty() { "/" } else { path };
             if map.paths.iter().all(|known| known != shown) {
                 map.paths.push(shown.to_owned());
@@ -234,11 +235,12 @@ impl Runs {
         }
 
         // One nameservice that was read whole must not vouch for another that was not.
-        let is_any_whole = covered.iter().any(|(path, _)| *path == subtree);
+        let is_any_whole = covered.contains(&subtree);
         for (number, pool) in map.pools.iter().enumerate() {
-            let own = covered.iter().filter(|(_, pools)| pools.contains(number));
-            let own: Vec<&str> = own.map(|(path, _)| *path).collect();
-            if is_any_whole && !own.is_empty() && !own.contains(&subtree) {
+            let own = self.walks.iter().filter(|walk| walk.pools.contains(number));
+            let own: Vec<&str> = own.map(|walk| walk.path.as_str()).collect();
+            let is_whole = own.iter().any(|path| is_within(subtree, path));
+            if is_any_whole && !own.is_empty() && !is_whole {
                 map.not_read.push(format!(
                     "Block pool {}: everything outside {}.",
                     pool.id,

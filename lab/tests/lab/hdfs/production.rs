@@ -65,6 +65,12 @@ fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> 
     assert_eq!(hdfs.endangered("/")?, [""; 0]);
     let checked = json(hdfs.rackscope(&plan).arg("--check"))?;
     assert_eq!(checked["before"]["erasure_coded_destroyed_by_a_rack"], 0);
+    let below_snapshots = json(hdfs.rackscope(&plan).args(["--path", "/kept/lowered"]))?;
+    assert!(
+        below_snapshots["not_read"]
+            .to_string()
+            .contains("snapshots of /kept")
+    );
     let (examined, _) =
         answer(&mut hdfs.rackscope(&["doctor", "--namenode", "https://master:9871"]))?;
     assert_eq!(examined["findings"], json!([]));

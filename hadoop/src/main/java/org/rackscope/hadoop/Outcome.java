@@ -2,7 +2,7 @@ package org.rackscope.hadoop;
 
 import java.util.Locale;
 
-/** How a step ends. {@code docs/planning.md} explains each. */
+/** How a step ends. {@code docs/applying.md} explains each. */
 enum Outcome {
   READY, DONE, ALREADY_DONE, STALE, UNCONFIRMED, OTHER_REPLICA_DROPPED, FAILED;
 
