@@ -149,7 +149,7 @@ impl<'a> Hdfs<'a> {
     }
 
     /// In a pair it starts as a standby.
-    pub fn start_first(&mut self) -> Result<()> {
+    fn start_first(&mut self) -> Result<()> {
         let log = self.cloud.path("namenode.log");
         let namenode = Process::start(&mut self.hadoop(NAMENODE), &log)?;
         self.namenode

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use super::{CLUSTER_ID, Hdfs, NAMENODE, Setup};
+use super::{ADMIN, CLUSTER_ID, Hdfs, NAMENODE, Setup, WEB};
 use crate::cloud::Cloud;
 use crate::process::{Process, output, wait_until};
 
@@ -94,18 +94,29 @@ impl<'a> Hdfs<'a> {
         Ok(())
     }
 
-    /// Until it has every DataNode's blocks. It may be a standby, which answers only on its web port.
     pub fn wait_for_second(&mut self) -> Result<()> {
+        self.wait_for_reports(SECOND_WEB)
+    }
+
+    /// After [`Self::fail_over`], the first NameNode comes back as the standby.
+    pub fn revive_first(&mut self) -> Result<()> {
+        self.start_first()?;
+        self.wait_for_reports(WEB)
+    }
+
+    /// Until a NameNode has every DataNode's blocks and is out of safe mode. A standby answers only on its web port.
+    fn wait_for_reports(&mut self, web: &str) -> Result<()> {
         let scheme = if self.setup.is_https() {
             "https"
         } else {
             "http"
         };
+        let address = web.replace("http", scheme);
         let running = self.datanodes.iter().flatten().count().to_string();
-        wait_until("the second NameNode has every report", || {
-            let reported = self.run(&["reported", &format!("{scheme}://master:9871")])?;
-            Ok(reported.trim() == running)
-        })
+        wait_until("a NameNode has every report", || {
+            Ok(self.run(&["reported", &address])?.trim() == running)
+        })?;
+        self.run(&[ADMIN, "-safemode", "leave"]).map(drop)
     }
 
     /// The active NameNode dies, and the standby takes over.

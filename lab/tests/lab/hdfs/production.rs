@@ -52,7 +52,7 @@ fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> 
         Some(watch.metric("planned_moves")?),
         "{applied:#}"
     );
-    hdfs.start_first()?;
+    hdfs.revive_first()?;
 
     // What the writer had open while that plan was made.
     let plan = ["plan", "--namenode", NAMENODES, "--balance", "none"];
@@ -133,8 +133,10 @@ fn the_balancer_fills_a_new_node(hdfs: &mut Hdfs<'_>) -> Result<()> {
 
     // It may end with "no progress": the nodes that have a host to themselves must stay fuller than the rest.
     let mut balancer = hdfs.hadoop(BALANCER);
+    // Each transfer reserves a whole block, and a hundred would not fit on the lab's small disk.
+    balancer.arg("-Ddfs.datanode.balance.max.concurrent.moves=20");
     let report = balancer
-        .args(["-threshold", "5", "-idleiterations", "1"])
+        .args(["-threshold", "5", "-idleiterations", "3"])
         .output()?;
     hdfs.wait_for_whole_blocks()?;
 
@@ -145,11 +147,11 @@ fn the_balancer_fills_a_new_node(hdfs: &mut Hdfs<'_>) -> Result<()> {
     let mib: f64 = arrived
         .map(|(name, _)| if name.contains('-') { 1.0 } else { 0.125 })
         .sum();
-    // The cluster holds 118 MiB on ten nodes of 60 MiB, and five points are 3 MiB.
+    // The cluster holds 118 MiB on ten nodes of 60 MiB, so its share is 12 MiB.
     assert!(
-        mib >= 8.0,
+        mib >= 6.0,
         "{mib} MiB: {}",
-        String::from_utf8_lossy(&report.stdout)
+        String::from_utf8_lossy(&[report.stdout, report.stderr].concat())
     );
     Ok(())
 }

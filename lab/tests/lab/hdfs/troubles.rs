@@ -27,6 +27,7 @@ fn a_mixed_cluster_is_repaired_filled_and_kept_through_its_troubles() -> Result<
     let mut hdfs = Hdfs::start(&cloud, mixed_setup(&cloud)?)?;
 
     apply_backs_off_from_pinned_blocks_and_busy_nodes(&mut hdfs)?;
+    a_block_that_is_appended_to_is_not_moved_through_its_snapshot(&cloud, &mut hdfs)?;
     // Hadoop's own tools rest for ten seconds after each refusal.
     hdfs.setup = hdfs.setup.clone().with(MOST_MOVES, "50");
     hdfs.configure()?;
@@ -110,6 +111,44 @@ fn apply_backs_off_from_pinned_blocks_and_busy_nodes(hdfs: &mut Hdfs<'_>) -> Res
         (100.0, sums)
     );
     hdfs.run(&[SHELL, "-rm", "/a-pinned"]).map(drop)
+}
+
+fn a_block_that_is_appended_to_is_not_moved_through_its_snapshot(
+    cloud: &Cloud,
+    hdfs: &mut Hdfs<'_>,
+) -> Result<()> {
+    std::fs::write(cloud.path("line"), "short")?;
+    hdfs.run(&[SHELL, "-mkdir", "/logs"])?;
+    let mut tries = 0..;
+    wait_until("a file's one block shares a host", || {
+        let name = format!("/logs/{}", tries.next().unwrap());
+        hdfs.run(&[SHELL, "-put", "line", &name])?;
+        hdfs.wait_for_whole_blocks()?;
+        Ok(!hdfs.endangered("/logs")?.is_empty())
+    })?;
+    let file = format!("/logs/{}", tries.start - 1);
+    hdfs.run(&[ADMIN, "-allowSnapshot", "/logs"])?;
+    hdfs.run(&[SHELL, "-createSnapshot", "/logs", "then"])?;
+
+    let snapshot = [
+        "plan",
+        "--namenode",
+        WEB,
+        "--balance",
+        "none",
+        "--path",
+        "/logs/.snapshot/then",
+    ];
+    assert!(json(&mut hdfs.rackscope(&snapshot))?["moves"].as_u64() > Some(0));
+    hdfs.run(&["append", &file])?;
+    let applied = json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
+    assert!(
+        applied["done"] == 0 && applied["details"].to_string().contains("being written"),
+        "{applied:#}"
+    );
+
+    hdfs.run(&[SHELL, "-deleteSnapshot", "/logs", "then"])?;
+    hdfs.run(&[SHELL, "-rm", "-r", "/logs"]).map(drop)
 }
 
 fn the_policy_minds_scarce_storage_and_the_clients_rack(

@@ -1,6 +1,7 @@
 package org.rackscope.hadoop;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -35,18 +36,19 @@ final class BlockReports {
   private static final class Pause {
     private long nanos = FIRST_PAUSE_NANOS / 2;
     private long end;
+    private boolean hasReported;
   }
 
   private final ClusterView cluster;
   private final Configuration conf;
   private final Map<String, Pause> pauses = new HashMap<>();
-  /** The DataNodes that have been asked since the latest failover. */
-  private final Set<String> asked = ConcurrentHashMap.newKeySet();
+  /** The DataNodes that need not be asked, or not again, since the latest failover. */
+  private final Set<String> settled = ConcurrentHashMap.newKeySet();
   private final AtomicBoolean isLooking = new AtomicBoolean();
   private volatile boolean hasLooked;
   private volatile boolean followsFailover;
   private volatile long lookedAt;
-  private volatile long askedAt = System.nanoTime();
+  private volatile long reportedAt = System.nanoTime();
   private volatile String trouble = "";
 
   BlockReports(ClusterView cluster, Configuration conf) {
@@ -59,7 +61,7 @@ final class BlockReports {
 
   /** Makes sure that the NameNode will follow a hint. Returns whether that took time. */
   boolean prepare(Step step, List<DatanodeInfo> nodes) throws InterruptedException {
-    if (hasLooked && unasked(nodes).isEmpty()) {
+    if (hasLooked && unsettled(nodes).isEmpty()) {
       return false;
     }
     synchronized (this) {
@@ -74,7 +76,7 @@ final class BlockReports {
   /** For a block whose surplus replica stays. Returns at once. */
   void investigate(Step step, List<DatanodeInfo> nodes) {
     boolean isDue = !hasLooked || System.nanoTime() - lookedAt > LOOK_EVERY_NANOS;
-    if (!isDue && unasked(nodes).isEmpty() || !isLooking.compareAndSet(false, true)) {
+    if (!isDue && unsettled(nodes).isEmpty() || !isLooking.compareAndSet(false, true)) {
       return;
     }
 
@@ -96,9 +98,9 @@ final class BlockReports {
     thread.start();
   }
 
-  /** When a DataNode was last asked, on the clock of {@link System#nanoTime}. */
-  long askedAt() {
-    return askedAt;
+  /** When a report that was asked for last came in, on the clock of {@link System#nanoTime}. */
+  long reportedAt() {
+    return reportedAt;
   }
 
   /** The latest thing that kept a report from being asked for; empty if nothing did. */
@@ -106,14 +108,17 @@ final class BlockReports {
     return trouble;
   }
 
-  private List<DatanodeInfo> unasked(List<DatanodeInfo> nodes) {
-    return nodes.stream().filter(node -> followsFailover && !asked.contains(node.getXferAddr()))
+  private List<DatanodeInfo> unsettled(List<DatanodeInfo> nodes) {
+    return nodes.stream().filter(node -> followsFailover && !settled.contains(node.getXferAddr()))
         .collect(Collectors.toList());
   }
 
   private void askAll(List<DatanodeInfo> nodes) throws InterruptedException {
-    for (DatanodeInfo node : unasked(nodes)) {
-      ask(node);
+    for (DatanodeInfo node : unsettled(nodes)) {
+      if (mayAsk(node.getXferAddr())) {
+        ask(node);
+      }
+      settled.add(node.getXferAddr());
     }
   }
 
@@ -124,22 +129,29 @@ final class BlockReports {
     } catch (IOException | RuntimeException e) {
       trouble = "cannot tell whether the NameNode waits for block reports: " + Web.rootCause(e);
     }
-    Set<String> due = awaited.entrySet().stream().filter(Map.Entry::getValue).map(Map.Entry::getKey)
-        .filter(this::mayAsk).collect(Collectors.toSet());
-
-    // A restarted DataNode is awaited too, but only a failover makes the NameNode wait for most.
-    if (2 * due.size() > awaited.size()) {
+    if (showsNewFailover(awaited)) {
       Replies.say("note", "The NameNode waits for block reports, as after a failover. Asking the DataNodes in turn");
-      asked.clear();
+      settled.clear();
       followsFailover = true;
     }
     lookedAt = System.nanoTime();
     hasLooked = true;
+
     for (DatanodeInfo node : nodes) {
-      if (due.contains(node.getXferAddr())) {
+      if (awaited.getOrDefault(node.getXferAddr(), false) && mayAsk(node.getXferAddr())) {
         ask(node);
       }
     }
+  }
+
+  /** A restarted DataNode is awaited too. Only a failover makes it most, or most of those that have reported to us. */
+  private boolean showsNewFailover(Map<String, Boolean> awaited) {
+    List<String> witnesses = new ArrayList<>(awaited.keySet());
+    if (followsFailover) {
+      witnesses.removeIf(address -> !pauses.containsKey(address) || !pauses.get(address).hasReported);
+    }
+    long due = witnesses.stream().filter(awaited::get).filter(this::mayAsk).count();
+    return 2 * due > witnesses.size();
   }
 
   private boolean mayAsk(String address) {
@@ -147,22 +159,26 @@ final class BlockReports {
   }
 
   private void ask(DatanodeInfo node) throws InterruptedException {
+    Pause pause = pauses.computeIfAbsent(node.getXferAddr(), address -> new Pause());
+    pause.hasReported = false;
     try {
       long before = cluster.lastReportTime(node);
       trigger(node);
       long start = System.nanoTime();
-      do {
+      while (!pause.hasReported && System.nanoTime() - start < LONGEST_REPORT_NANOS) {
         Thread.sleep(POLL_MS);
-      } while (cluster.lastReportTime(node) == before && System.nanoTime() - start < LONGEST_REPORT_NANOS);
+        pause.hasReported = cluster.lastReportTime(node) != before;
+      }
     } catch (IOException | RuntimeException e) {
       trouble = "cannot ask " + node.getXferAddr() + " for a block report: " + Web.rootCause(e);
     }
 
-    askedAt = System.nanoTime();
-    Pause pause = pauses.computeIfAbsent(node.getXferAddr(), address -> new Pause());
+    if (pause.hasReported) {
+      reportedAt = System.nanoTime();
+    }
     pause.nanos *= 2;
-    pause.end = askedAt + pause.nanos;
-    asked.add(node.getXferAddr());
+    pause.end = System.nanoTime() + pause.nanos;
+    settled.add(node.getXferAddr());
   }
 
   private void trigger(DatanodeInfo node) throws IOException {

@@ -99,7 +99,10 @@ final class BlockState {
         return "the move would leave the block in fewer racks or upgrade domains";
       }
     }
-    boolean isWorse = Collections.max(counts(after, rack)) > Collections.max(counts(holders, rack));
+
+    // Where the survey saw no racks, the plan has gone by the NameNode's.
+    Function<DatanodeInfo, String> known = counts(after, rack).size() > 1 ? rack : DatanodeInfo::getNetworkLocation;
+    boolean isWorse = Collections.max(counts(after, known)) > Collections.max(counts(holders, known));
     return isWorse ? "the move would make one rack's loss worse" : null;
   }
 

@@ -3,9 +3,6 @@ package org.rackscope.hadoop;
 import java.io.BufferedReader;
 import java.io.FileNotFoundException;
 import java.io.IOException;
-import java.io.InputStreamReader;
-import java.net.URI;
-import java.nio.charset.StandardCharsets;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -14,14 +11,12 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSClient;
-import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
-import org.apache.hadoop.hdfs.HAUtil;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.ErasureCodingPolicy;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.DatanodeReportType;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
@@ -39,7 +34,7 @@ final class ClusterView {
   private static final Pattern REPLICA_DETAIL =
       Pattern.compile("DatanodeInfoWithStorage\\[([^,]+),[^\\]]*]\\((\\w+)\\)");
 
-  private final DistributedFileSystem fileSystem;
+  private final ActiveFsck fsck;
   private final DFSClient client;
   private final Map<Long, String> foundPaths = new ConcurrentHashMap<>();
   private final Map<String, Listing> listings = Collections.synchronizedMap(
@@ -53,10 +48,9 @@ final class ClusterView {
       });
   private Map<String, DatanodeStorageReport> live;
   private long reportedAt;
-  private Web web;
 
   ClusterView(DistributedFileSystem fileSystem) {
-    this.fileSystem = fileSystem;
+    fsck = new ActiveFsck(fileSystem.getUri(), fileSystem.getConf());
     client = fileSystem.getClient();
   }
 
@@ -91,7 +85,8 @@ final class ClusterView {
       return awaited;
     }
 
-    try (BufferedReader lines = fsck("files=1&blocks=1&replicadetails=1&openforwrite=1&path=" + Web.encode(path))) {
+    String query = "files=1&blocks=1&replicadetails=1&openforwrite=1&path=" + Web.encode(path);
+    try (BufferedReader lines = fsck.run(query)) {
       for (String line = lines.readLine(); line != null; line = lines.readLine()) {
         Matcher replica = REPLICA_DETAIL.matcher(line);
         while (replica.find()) {
@@ -118,13 +113,27 @@ final class ClusterView {
       LocatedBlocks located = listing.ask(step, oldestNanos);
       for (LocatedBlock block : located.getLocatedBlocks()) {
         if (isOf(step, block)) {
-          boolean isLast = isOf(step, located.getLastLocatedBlock());
-          return describe(block, listing.status, !block.isCorrupt() && !(isLast && located.isUnderConstruction()));
+          boolean isOpen = isBeingWritten(step, located)
+              || path.contains(HdfsConstants.SEPARATOR_DOT_SNAPSHOT_DIR) && isBeingAppended(step, listing.status);
+          return describe(block, listing.status, !block.isCorrupt() && !isOpen);
         }
       }
       return null;
     } catch (FileNotFoundException deletedMeanwhile) {
       return null;
+    }
+  }
+
+  private static boolean isBeingWritten(Step step, LocatedBlocks file) {
+    return file.isUnderConstruction() && file.getLastLocatedBlock() != null && isOf(step, file.getLastLocatedBlock());
+  }
+
+  /** A snapshot shows every file as closed, but shares its last block with the live file, wherever that is now. */
+  private boolean isBeingAppended(Step step, HdfsFileStatus inSnapshot) throws IOException {
+    try {
+      return isBeingWritten(step, client.getLocatedBlocks("/.reserved/.inodes/" + inSnapshot.getFileId(), 0, 1));
+    } catch (FileNotFoundException onlyInSnapshots) {
+      return false;
     }
   }
 
@@ -196,25 +205,12 @@ final class ClusterView {
     }
     String path = foundPaths.get(step.groupId());
     if (path == null) {
-      try (BufferedReader lines = fsck("path=%2F&blockId=blk_" + step.groupId())) {
+      try (BufferedReader lines = fsck.run("path=%2F&blockId=blk_" + step.groupId())) {
         path = lines.lines().map(OWNER::matcher).filter(Matcher::find).map(owner -> owner.group(1))
             .findFirst().orElse("");
       }
       foundPaths.put(step.groupId(), path);
     }
     return path;
-  }
-
-  private BufferedReader fsck(String query) throws IOException {
-    Configuration conf = fileSystem.getConf();
-    URI server = DFSUtil.getInfoServer(HAUtil.getAddressOfActive(fileSystem), conf, DFSUtil.getHttpClientScheme(conf));
-    return new BufferedReader(new InputStreamReader(web().open(server + "/fsck?" + query), StandardCharsets.UTF_8));
-  }
-
-  private synchronized Web web() {
-    if (web == null) {
-      web = new Web(fileSystem.getConf());
-    }
-    return web;
   }
 }

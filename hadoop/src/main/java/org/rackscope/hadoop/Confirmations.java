@@ -12,6 +12,7 @@ import org.rackscope.hadoop.Nameservices.Nameservice;
 final class Confirmations {
   private static final int THREADS = 4;
   private static final long POLL_MS = 250;
+  private static final long LONGEST_POLL_MS = 5000;
   /** One usual heartbeat. A replica that stays for longer may be waiting for block reports. */
   private static final long PROMPT_NANOS = TimeUnit.SECONDS.toNanos(3);
   /** Many heartbeats. */
@@ -62,7 +63,8 @@ final class Confirmations {
     }
 
     void lookSoon() {
-      timer.schedule(this::look, POLL_MS, TimeUnit.MILLISECONDS);
+      long tenthOfTheWait = TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - start) / 10;
+      timer.schedule(this::look, Math.max(POLL_MS, Math.min(LONGEST_POLL_MS, tenthOfTheWait)), TimeUnit.MILLISECONDS);
     }
 
     private void look() {
@@ -77,7 +79,7 @@ final class Confirmations {
       }
 
       long now = System.nanoTime();
-      if (Math.min(now - start, now - nameservice.reports.askedAt()) > PATIENCE_NANOS) {
+      if (Math.min(now - start, now - nameservice.reports.reportedAt()) > PATIENCE_NANOS) {
         finish(Outcome.UNCONFIRMED, trouble);
       } else {
         lookSoon();

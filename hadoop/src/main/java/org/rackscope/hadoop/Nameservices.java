@@ -28,6 +28,8 @@ final class Nameservices implements Closeable {
     final BlockReports reports;
     /** Null in a dry run. */
     BalancerSeat seat;
+    /** When a step first failed to reach it, on the clock of {@link System#nanoTime}. Null while steps do. */
+    volatile Long silentSince;
 
     Nameservice(URI uri, Configuration conf) throws IOException {
       FileSystem fileSystem = FileSystem.get(uri, conf);
@@ -108,6 +110,8 @@ final class Nameservices implements Closeable {
     }
     NamenodeProtocol namenode = NameNodeProxies.createProxy(impatient(conf), uri, NamenodeProtocol.class).getProxy();
     try {
+      // A Router refuses this. The next call it would pass on, and so pose as one of its nameservices.
+      namenode.isUpgradeFinalized();
       return namenode.versionRequest().getBlockPoolID();
     } finally {
       RPC.stopProxy(namenode);

@@ -13,6 +13,8 @@ import java.util.function.LongSupplier;
 final class StepQueue {
   /** How far a step may overtake. The plan puts the most endangered blocks first. */
   private static final int LOOK_AHEAD = 5000;
+  /** Where the NameNode drops nothing, copying must not run on without end. */
+  private static final int MOST_BUSY_BLOCKS = 3000;
   /** Nobody announces the end of a rest. */
   private static final long WAKE_MS = 250;
 
@@ -44,6 +46,9 @@ final class StepQueue {
 
   /** Null if no step may start now. */
   synchronized Step poll() {
+    if (busyBlocks.size() >= MOST_BUSY_BLOCKS) {
+      return null;
+    }
     long now = nanoClock.getAsLong();
     Set<Object> passedOver = new HashSet<>();
     Iterator<Step> steps = waiting.iterator();

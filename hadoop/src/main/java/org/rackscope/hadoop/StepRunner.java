@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.datatransfer.BlockPinningException;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeStorageReport;
@@ -19,6 +20,8 @@ final class StepRunner {
   private static final int MOST_FAILURES_OF_A_STEP = 4;
   /** On top of the retries of Hadoop's own client, which see it through an ordinary failover. */
   private static final long NAMENODE_REST_MS = 5000;
+  /** After that, as when the ticket has run out, trying each remaining step would take days. */
+  private static final long NAMENODE_PATIENCE_NANOS = TimeUnit.MINUTES.toNanos(10);
 
   private final Nameservices nameservices;
   private final StepCheck check;
@@ -54,9 +57,20 @@ final class StepRunner {
   }
 
   private void attempt(Step step) throws InterruptedException {
+    Nameservice nameservice = nameservices.of(step);
+    Long silentSince = nameservice.silentSince;
+    if (silentSince != null && System.nanoTime() - silentSince > NAMENODE_PATIENCE_NANOS) {
+      finish(step, Outcome.FAILED, "not tried, because calls to " + nameservice.uri + " have failed for ten minutes");
+      return;
+    }
+
     try {
-      carryOut(step, nameservices.of(step));
+      carryOut(step, nameservice);
+      nameservice.silentSince = null;
     } catch (IOException fromNameNode) {
+      if (nameservice.silentSince == null) {
+        nameservice.silentSince = System.nanoTime();
+      }
       Thread.sleep(NAMENODE_REST_MS);
       repeatAfterFailure(step, fromNameNode);
     }

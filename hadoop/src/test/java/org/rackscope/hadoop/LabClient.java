@@ -12,6 +12,7 @@ import java.util.Random;
 import java.util.Scanner;
 import java.util.zip.CRC32;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
@@ -54,6 +55,14 @@ public final class LabClient {
     }
     if ("reported".equals(words[0])) {
       reported(conf, words[1]);
+      return 0;
+    }
+
+    if ("append".equals(words[0])) {
+      // The file stays open until this client ends.
+      FSDataOutputStream file = FileSystem.get(conf).append(new Path(words[1]));
+      file.write(1);
+      file.hflush();
       return 0;
     }
 

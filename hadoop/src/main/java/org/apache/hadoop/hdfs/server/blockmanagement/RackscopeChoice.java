@@ -114,7 +114,14 @@ final class RackscopeChoice {
     if (node == NONE) {
       node = best(type, count);
     }
-    return node != NONE && take(node, storageOn(node, type, false));
+    return node != NONE && !endsInOneRack(node) && take(node, storageOn(node, type, false));
+  }
+
+  /** HDFS would sooner fall back to another storage type, so such a last replica is left to it. */
+  private boolean endsInOneRack(int node) {
+    boolean isLast = request.results.size() + 1 == request.wanted;
+    return isLast && count > 0 && roster.racksInService > 1
+        && ranking.countInRack(chosen, count, ranking.rackOf(node)) == count;
   }
 
   /** The writer gets a replica only if that costs no spread. */

@@ -147,6 +147,15 @@ public class RackscopePlacementPolicyTest {
   }
 
   @Test
+  public void aSecondRackOutranksTheStorageType() {
+    nodes(0, 3, 4, 5).forEach(node -> cluster.setStorage(node, StorageType.SSD, DISK));
+    BlockStoragePolicy allSsd = BlockStoragePolicySuite.createDefaultSuite().getPolicy("ALL_SSD");
+    for (int round = 0; round < 50; round++) {
+      assertSafe(numbers(write(3, null, null, allSsd)));
+    }
+  }
+
+  @Test
   public void reReplicationTakesANewHost() {
     for (int round = 0; round < 100; round++) {
       for (List<DatanodeStorageInfo> left : Arrays.asList(replicasOn(0, 8), replicasOn(0, 5), replicasOn(13))) {
