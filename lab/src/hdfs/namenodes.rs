@@ -114,9 +114,10 @@ impl<'a> Hdfs<'a> {
         let address = web.replace("http", scheme);
         let running = self.datanodes.iter().flatten().count().to_string();
         wait_until("a NameNode has every report", || {
-            Ok(self.run(&["reported", &address])?.trim() == running)
-        })?;
-        self.run(&[ADMIN, "-safemode", "leave"]).map(drop)
+            let has_all = self.run(&["reported", &address])?.trim() == running;
+            // The client's first call to a restarted NameNode fails on its old connection.
+            Ok(has_all && self.run(&[ADMIN, "-safemode", "leave"]).is_ok())
+        })
     }
 
     /// The active NameNode dies, and the standby takes over.
