@@ -9,8 +9,6 @@ use super::{DEFAULT_RACK, Volume};
 use crate::names::split_port;
 
 const REMEDY: &str = "Save the whole output of `hdfs dfsadmin -report`, run as the HDFS superuser";
-/// How the report and JMX both start to say so, in lower case.
-const SAFE_MODE: &str = "safe mode is on";
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
@@ -125,6 +123,13 @@ pub fn read_datanodes(mut source: Source<'_>) -> Result<Vec<DataNode>, InputErro
     if listed.is_empty() {
         return Err(source.error("it lists no DataNodes", REMEDY));
     }
+    let lacks_port = |node: &DataNode| split_port(&node.address).1.is_none();
+    if !json.is_empty() && listed.iter().all(lacks_port) {
+        return Err(source.error(
+            "it lacks the DataNodes' addresses, as the JMX of Hadoop 2.2 does",
+            REMEDY,
+        ));
+    }
     Ok(DataNode::merge(listed))
 }
 
@@ -142,7 +147,7 @@ struct Report {
 impl Report {
     fn take(&mut self, line: &str) -> Result<(), String> {
         let Some((key, value)) = line.split_once(':') else {
-            self.is_in_safe_mode |= line.to_lowercase().starts_with(SAFE_MODE);
+            self.is_in_safe_mode |= tells_of_safe_mode(line);
             return Ok(());
         };
         let key = key.trim().to_lowercase();
@@ -222,6 +227,12 @@ impl Report {
     }
 }
 
+/// The report and JMX say it in the same words.
+fn tells_of_safe_mode(text: &str) -> bool {
+    let plain = text.to_lowercase().replace(char::is_whitespace, " ");
+    plain.contains("safe mode is on")
+}
+
 /// The number at the start of a text.
 fn count(text: &str) -> Option<usize> {
     text.split([' ', ')']).next()?.parse().ok()
@@ -258,7 +269,7 @@ fn from_jmx(document: &Value) -> Vec<DataNode> {
                 capacity_bytes: facts["capacity"].as_u64(),
                 used_bytes: facts["used"].as_u64().or(facts["usedSpace"].as_u64()),
                 remaining_bytes: facts["remaining"].as_u64(),
-                is_namenode_in_safe_mode: safe_mode.to_lowercase().starts_with(SAFE_MODE),
+                is_namenode_in_safe_mode: tells_of_safe_mode(safe_mode),
                 ..DataNode::default()
             };
             let decommissioned =

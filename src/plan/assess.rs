@@ -67,32 +67,47 @@ impl Assessment {
         self.missing + self.under_replicated + self.shared_host + self.single_rack
     }
 
+    /// The count that a block belongs to.
+    fn class_of(
+        &mut self,
+        state: &State,
+        view: &View,
+        topology: &Topology,
+        by_host: WorstLoss,
+    ) -> &mut u64 {
+        let is_unclear = state.is_unclear[view.block];
+        if state.is_missing(view) {
+            &mut self.missing
+        } else if state.live_count(view) < view.wanted {
+            &mut self.under_replicated
+        } else if view.shares_a_host() || (by_host.destroys && view.wanted > 1 && !is_unclear) {
+            &mut self.shared_host
+        } else if is_unclear || view.unknowns() > 0 {
+            &mut self.undetermined
+        } else if view.depends_on_a_rack() {
+            &mut self.single_rack
+        } else if topology.verdict.hosts == Verdict::Undetermined {
+            &mut self.undetermined
+        } else {
+            &mut self.safe
+        }
+    }
+
     pub(super) fn of(state: &State, topology: &Topology) -> Self {
         let mut all = Self::default();
         let mut hosts = vec![Loss::default(); state.sites.len()];
         let mut racks = hosts.clone();
         let mut directories = vec![DirectoryTally::default(); state.map.directories.len()];
         for view in state.views() {
-            let is_missing = state.readable(&view, |_| false) < view.needed();
             let mut by_host = WorstLoss::default();
             let mut by_rack = WorstLoss::default();
-            if !is_missing {
+            if !state.is_missing(&view) {
                 by_host = count_losses(state, &view, HOST, &mut hosts);
                 by_rack = count_losses(state, &view, RACK, &mut racks);
             }
 
             let at_risk_before = all.at_risk();
-            let is_unclear = state.is_unclear[view.block];
-            *match () {
-                () if is_missing => &mut all.missing,
-                () if state.live_count(&view) < view.wanted => &mut all.under_replicated,
-                () if view.shares_a_host() => &mut all.shared_host,
-                () if by_host.destroys && view.wanted > 1 && !is_unclear => &mut all.shared_host,
-                () if is_unclear || view.unknowns() > 0 => &mut all.undetermined,
-                () if view.depends_on_a_rack() => &mut all.single_rack,
-                () if topology.verdict.hosts == Verdict::Undetermined => &mut all.undetermined,
-                () => &mut all.safe,
-            } += 1;
+            *all.class_of(state, &view, topology, by_host) += 1;
             all.blocks += 1;
             all.destroyed_by_a_host += u64::from(by_host.destroys);
             all.unreplicated += u64::from(by_host.destroys && view.wanted == 1);

@@ -314,7 +314,9 @@ impl Sweeper {
             {
                 Judgement::NotThisTime
             }
-            _ if !by_the_rules(state.can_balance(&view, slot, to, bytes)) => Judgement::NotThisTime,
+            _ if !by_the_rules(state.check_move(&view, slot, to, bytes).is_ok()) => {
+                Judgement::NotThisTime
+            }
             share if self.file_level == 0.0 => Judgement::Score(share.deviation(weight / 2.0)),
             // While it still has the choice, a sweep leaves no target with more of the file than the source had.
             _ if matches!(pick, Pick::Surplus(_))
@@ -324,6 +326,7 @@ impl Sweeper {
             }
             share => Judgement::Score(of_file(to, weight / 2.0) + 0.01 * share.deviation(0.0)),
         };
+        // Balance must cost no evenness, which is judged once for each rack.
         let found = self.targets.pick(
             &state.sites,
             home.rack,

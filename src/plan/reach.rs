@@ -23,19 +23,21 @@ pub(super) struct Reach {
 pub(super) type Reaches = FxHashMap<(u8, u16), Reach>;
 
 pub(super) fn reaches(map: &BlockMap, sites: &[Site]) -> Reaches {
-    let may_return =
-        |site: &Site| site.lasts() || (site.role == Role::Dead && !site.is_supposed_lost);
-    let layouts: Vec<[Layout; 2]> = (0..map.pools.len())
-        .map(|pool| [Site::lasts, may_return].map(|counts| Layout::of(map, sites, pool, counts)))
-        .collect();
+    let layouts = |counts: fn(&Site) -> bool| -> Vec<Layout> {
+        let layout = |pool: usize| Layout::of(map, sites, pool, counts);
+        (0..map.pools.len()).map(layout).collect()
+    };
+    let present = layouts(Site::lasts);
+    let possible =
+        layouts(|site| site.lasts() || (site.role == Role::Dead && !site.is_supposed_lost));
 
     let mut reaches = Reaches::default();
     for (number, file) in map.files.iter().enumerate() {
         for block in &map.blocks[map.blocks_of(number)] {
-            let [present, possible] = &layouts[usize::from(file.pool)];
+            let pool = usize::from(file.pool);
             reaches
                 .entry((file.pool, block.wanted))
-                .or_insert_with(|| present.reach(block.wanted.into(), possible));
+                .or_insert_with(|| present[pool].reach(block.wanted.into(), &possible[pool]));
         }
     }
     reaches

@@ -93,8 +93,7 @@ fn standing_obstacle(state: &State, view: &View, need: Option<Need>) -> Option<O
     } else if is_at_risk && state.is_in_flux(view) {
         Some(Obstacle::InFlux)
     } else if is_short && view.coding.is_some() {
-        let can_be_read = state.readable(view, |_| false) >= view.needed();
-        can_be_read.then_some(Obstacle::LostFragments)
+        (!state.is_missing(view)).then_some(Obstacle::LostFragments)
     } else {
         view.lacks_hosts().then_some(Obstacle::FewHosts)
     }

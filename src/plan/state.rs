@@ -209,6 +209,11 @@ impl State {
             + self.leaving(view).filter(is_left).count()
     }
 
+    /// Whether too little is left to read the block.
+    pub(super) fn is_missing(&self, view: &View) -> bool {
+        self.readable(view, |_| false) < view.needed()
+    }
+
     /// Whether the NameNode is busy with the block in a way that a step would fight.
     pub(super) fn is_in_flux(&self, view: &View) -> bool {
         let is_unnumbered = view.coding.is_some()

@@ -137,21 +137,29 @@ impl View {
 
     /// Whether a move leaves the racks no less even, and no more of them able to destroy the block.
     pub(super) fn keeps_racks_even(&self, from: &Groups, to: &Groups) -> bool {
-        from.rack == to.rack
-            || (self.count(RACK, to) < self.count(RACK, from) && !self.adds_fatal_rack(from, to))
+        if from.rack == to.rack {
+            return true;
+        }
+        let left = self.count(RACK, from);
+        let joined = self.count(RACK, to);
+        joined < left && !self.adds_fatal_rack(left, joined)
     }
 
     /// The least that any move must keep: as many racks, and the loss of the worst no worse.
     pub(super) fn keeps_worst_rack(&self, from: &Groups, to: &Groups) -> bool {
-        self.keeps_racks_even(from, to)
-            || (self.count(RACK, from) > 1
-                && self.count(RACK, to) < self.most_in_one(RACK)
-                && !self.adds_fatal_rack(from, to))
+        if from.rack == to.rack {
+            return true;
+        }
+        let left = self.count(RACK, from);
+        let joined = self.count(RACK, to);
+        let is_no_worse = joined < left || (left > 1 && joined < self.most_in_one(RACK));
+        is_no_worse && !self.adds_fatal_rack(left, joined)
     }
 
-    /// On two racks, 6+3 of RS-6-3 outlives the loss of one of them, and 5+4 of neither.
-    fn adds_fatal_rack(&self, from: &Groups, to: &Groups) -> bool {
+    /// From the counts in the rack that is left and the one that is joined. On two racks, 6+3 of
+    /// RS-6-3 outlives the loss of one of them, and 5+4 of neither.
+    fn adds_fatal_rack(&self, left: usize, joined: usize) -> bool {
         let spare = self.spare();
-        self.count(RACK, to) == spare && self.count(RACK, from) != spare + 1
+        joined == spare && left != spare + 1
     }
 }

@@ -86,6 +86,14 @@ fn a_dead_host_is_read_alike_from_the_report_and_jmx() {
 }
 
 #[test]
+fn jmx_without_addresses_asks_for_the_report() {
+    let live = r#"{"dn1": {"usedSpace": 9, "adminState": "In Service", "capacity": 99}}"#;
+    let bean = serde_json::json!({ "beans": [{ "LiveNodes": live }] }).to_string();
+    let refusal = read_datanodes(source(&bean)).unwrap_err().to_string();
+    assert!(refusal.contains("dfsadmin -report"), "{refusal}");
+}
+
+#[test]
 fn output_that_is_cut_off_anywhere_is_refused() {
     let whole = recorded("1-healthy/fsck-locations.txt");
     let refusal = |text: &str| {

@@ -101,8 +101,11 @@ impl<'a> BlockLine<'a> {
             .split_once([' ', '\t', '{'])?;
         // Up to Hadoop 2.7, the state of a block that is being written follows its name in braces.
         let has_state = !starts_ignoring_case(facts.trim_ascii_start(), "len=");
-        let state_end = has_state.then(|| facts.find('}')).flatten();
-        let facts = state_end.map_or(facts, |brace| &facts[brace + 1..]);
+        let facts = if has_state {
+            facts.split_once('}')?.1
+        } else {
+            facts
+        };
         let (head, locations) = match memchr(b'[', facts.as_bytes()) {
             Some(open) => (&facts[..open], Some(facts[open + 1..].strip_suffix(']')?)),
             None => (facts, None),

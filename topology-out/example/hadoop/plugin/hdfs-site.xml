@@ -10,6 +10,10 @@
     <value>/srv/rackscope/topology-out/topology.sh</value>
   </property>
   <property>
+    <name>dfs.block.placement.ec.classname</name>
+    <value>org.apache.hadoop.hdfs.server.blockmanagement.RackscopeStripedPlacementPolicy</value>
+  </property>
+  <property>
     <name>rackscope.placement.file</name>
     <value>/srv/rackscope/topology-out/hadoop/plugin/placement.txt</value>
   </property>
