@@ -18,7 +18,7 @@ hosts_file: null            # your dfs.hosts file, to merge into hosts.json
 hadoop:                     # Hadoop's own client, for NameNodes with Kerberos or a private CA
   home: null                # null is HADOOP_HOME, or the hadoop command on PATH
   conf: null                # null is as for that command
-  keytab: null              # null uses the user's ticket
+  keytab: null              # null uses the Balancer's if that is enabled and readable, else the user's ticket
   principal: null           # the keytab's; _HOST stands for this machine's name
 
 rtt:

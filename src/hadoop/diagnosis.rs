@@ -253,8 +253,8 @@ impl<'a> Exam<'a> {
         let (check, problem) = match self.way {
             Some(Way::NodeGroups) if self.topology.racks().count() > 1 => (
                 "erasure-coding-with-node-groups",
-                "With node groups, Hadoop's policy for erasure-coded files takes each host for a rack. The loss of \
-                 one real rack can then destroy most of them.",
+                "With node groups, Hadoop's policy for erasure-coded files takes each host for a rack. Most of them \
+                 then have a real rack whose loss destroys them.",
             ),
             Some(Way::Plugin) if shares_hosts => (
                 "erasure-coding-not-host-aware",

@@ -92,7 +92,7 @@ impl Way {
         }
         format!(
             "<!-- Warning: with node groups, Hadoop's policy for erasure-coded files takes each host for a rack, and \
-             the loss of one real rack can destroy most such files. If you have any, put rackscope-hadoop.jar on the \
+             most such files get a real rack whose loss destroys them. If you have any, put rackscope-hadoop.jar on the \
              class path and also set {STRIPED_POLICY_KEY} to {}. -->\n",
             striped_policy()
         )

@@ -459,5 +459,24 @@ fn each_fault_of_a_namenode_is_named() {
     assert!(
         checks(&topology, &report, Way::NodeGroups).contains(&"erasure-coding-with-node-groups")
     );
+    let first_release = Way::Plugin
+        .settings("/out")
+        .into_iter()
+        .filter(|(key, _)| !key.contains(".ec."));
+    let settings = first_release
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect();
+    let findings = diagnose(
+        &topology,
+        &read_datanodes(source(&report)).unwrap(),
+        &settings,
+    );
+    assert_eq!(
+        findings
+            .iter()
+            .map(|finding| finding.check)
+            .collect::<Vec<_>>(),
+        ["erasure-coding-not-host-aware"]
+    );
     assert!(Way::NodeGroups.site_xml("/out").contains("erasure-coded"));
 }

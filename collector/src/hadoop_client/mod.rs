@@ -28,7 +28,7 @@ pub(crate) struct HadoopArguments {
     /// Rackscope's jar [default: beside the installed program]
     #[arg(long, value_name = "FILE", env = "RACKSCOPE_JAR")]
     jar: Option<PathBuf>,
-    /// Log in to Kerberos from this file [default: your ticket]
+    /// Log in to Kerberos from this file [default: the Balancer's keytab if it is enabled, else your ticket]
     #[arg(long, value_name = "FILE", requires = "principal")]
     keytab: Option<PathBuf>,
     /// The keytab's principal; _HOST stands for this machine's name

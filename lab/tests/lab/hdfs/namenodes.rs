@@ -96,6 +96,16 @@ fn two_nameservices_are_planned_and_repaired_as_one() -> Result<()> {
 
     let moves = json(&mut hdfs.rackscope(&BOTH))?["moves"].clone();
     assert_eq!(json(&mut hdfs.rackscope(&["apply"]))?["ready"], moves);
+    let (partly, code) = answer(&mut hdfs.rackscope(&["apply", "--fs", SECOND_FS]))?;
+    assert!(
+        code == 1 && partly["ready"].as_u64() > Some(0),
+        "{partly:#}"
+    );
+    assert!(
+        partly["details"]
+            .to_string()
+            .contains("no file system was found")
+    );
     assert_eq!(
         json(&mut hdfs.rackscope(&["apply", "--execute"]))?["done"],
         moves

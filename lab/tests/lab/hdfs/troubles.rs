@@ -97,6 +97,15 @@ fn apply_backs_off_from_pinned_blocks_and_busy_nodes(hdfs: &mut Hdfs<'_>) -> Res
         &favoured[2],
     ];
     hdfs.run(&favouring)?;
+    // Here a third replica that shares a host is not pinned, and can move in place of the one that is.
+    hdfs.run(&[
+        "write",
+        "/data/partly-pinned",
+        "60",
+        "1024",
+        &favoured[0],
+        &favoured[2],
+    ])?;
     hdfs.write("/data/part", 200, 128 << 10)?;
     let sums = hdfs.checksums()?;
 
@@ -110,7 +119,8 @@ fn apply_backs_off_from_pinned_blocks_and_busy_nodes(hdfs: &mut Hdfs<'_>) -> Res
         (hdfs.safe_percent("/data")?, hdfs.checksums()?),
         (100.0, sums)
     );
-    hdfs.run(&[SHELL, "-rm", "/a-pinned"]).map(drop)
+    hdfs.run(&[SHELL, "-rm", "/a-pinned", "/data/partly-pinned"])
+        .map(drop)
 }
 
 fn a_block_that_is_appended_to_is_not_moved_through_its_snapshot(
@@ -264,6 +274,14 @@ fn export_keeps_a_maintenance(cloud: &Cloud, hdfs: &mut Hdfs<'_>) -> Result<()> 
 fn fragments_know_racks_from_node_groups(cloud: &Cloud, hdfs: &mut Hdfs<'_>) -> Result<()> {
     switch_to(hdfs, cloud, Way::NodeGroups)?;
     assert_eq!(doctor(hdfs)?, ["erasure-coding-with-node-groups"]);
+    write_coded(hdfs, "/coded", 90)?;
+    let sums = hdfs.run(&["checksums", "/coded"])?;
+    let planned = plan(hdfs, "none")?;
+    assert!(planned["before"]["erasure_coded_destroyed_by_a_rack"].as_u64() > Some(0));
+    json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
+    assert_eq!(hdfs.endangered("/coded")?, [""; 0]);
+    assert_eq!(hdfs.run(&["checksums", "/coded"])?, sums);
+    hdfs.run(&[SHELL, "-rm", "-r", "/coded"])?;
 
     let ours = format!("{PACKAGE}.RackscopeStripedPlacementPolicy");
     hdfs.setup = hdfs

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Written by Rackscope. Merge all of these into every NameNode's hdfs-site.xml, with the paths as the NameNode sees them. -->
-<!-- Warning: with node groups, Hadoop's policy for erasure-coded files takes each host for a rack, and the loss of one real rack can destroy most such files. If you have any, put rackscope-hadoop.jar on the class path and also set dfs.block.placement.ec.classname to org.apache.hadoop.hdfs.server.blockmanagement.RackscopeStripedPlacementPolicy. -->
+<!-- Warning: with node groups, Hadoop's policy for erasure-coded files takes each host for a rack, and most such files get a real rack whose loss destroys them. If you have any, put rackscope-hadoop.jar on the class path and also set dfs.block.placement.ec.classname to org.apache.hadoop.hdfs.server.blockmanagement.RackscopeStripedPlacementPolicy. -->
 <configuration>
   <property>
     <name>dfs.block.replicator.classname</name>
