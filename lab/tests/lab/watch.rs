@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use rackscope::history::History;
 use rackscope::tables::Capacity;
 use rackscope::topology::Topology;
 use rackscope_input::Source;
@@ -325,15 +326,15 @@ fn kills_and_partitions_never_break_the_folder() -> Result<()> {
             && layout_of(&published).is_exactly(&cloud.layout())
             && published.nodes.iter().all(|node| !node.stale))
     })?;
-    watch.wait_for_runs("pc", 1.0)?;
-    let history =
-        rackscope::history::History::read(Source::open(&cloud.out().join("history.json"))?)?;
+    let history = || History::read(Source::open(&cloud.out().join("history.json"))?);
+    wait_until("watch has added to the survey's PC", || {
+        Ok(history()?.pc("vm1").len() > 1)
+    })?;
+    let downtime = history()?.downtime();
     assert!(
-        history.pc("vm1").len() > 1
-            && history
-                .downtime()
-                .iter()
-                .any(|(name, share)| name == "vm8" && *share > 0.0)
+        downtime
+            .iter()
+            .any(|(name, share)| name == "vm8" && *share > 0.0)
     );
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! Everything at once: Kerberos, HTTPS, two NameNodes, erasure coding, snapshots and a writer that never stops.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Write};
 
 use anyhow::{Context, Result};
 use rackscope::hadoop::Way;
@@ -45,7 +45,9 @@ fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> 
         assert!(!hdfs.endangered(path)?.is_empty(), "{path}");
     }
 
+    keep_within_one_block(&mut writer, &mut hdfs)?;
     let watch = watch_plans_by_keytab(&cloud, &hdfs)?;
+    tell(&mut writer, "fast")?;
     let applied = apply_through_a_failover(&cloud, &mut hdfs, "100000")?;
     assert_eq!(
         applied["done"].as_f64(),
@@ -55,13 +57,16 @@ fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> 
     hdfs.revive_first()?;
 
     // What the writer had open while that plan was made.
+    keep_within_one_block(&mut writer, &mut hdfs)?;
     let plan = ["plan", "--namenode", NAMENODES, "--balance", "none"];
     json(&mut hdfs.rackscope(&plan))?;
     json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
     assert_eq!(hdfs.endangered("/")?, [""; 0]);
 
+    tell(&mut writer, "fast")?;
     the_balancer_fills_a_new_node(&mut hdfs)?;
     write_coded(&mut hdfs, "/fresh", 12)?;
+    keep_within_one_block(&mut writer, &mut hdfs)?;
     assert_eq!(hdfs.endangered("/")?, [""; 0]);
     let checked = json(hdfs.rackscope(&plan).arg("--check"))?;
     assert_eq!(checked["before"]["erasure_coded_destroyed_by_a_rack"], 0);
@@ -77,7 +82,7 @@ fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> 
     assert_eq!(examined["namenodes"].as_array().map(Vec::len), Some(2));
 
     assert_eq!(old_checksums(&mut hdfs)?, sums);
-    let written = stop(&mut writer)?;
+    let written = tell(&mut writer, "stop")?;
     assert_eq!(
         hdfs.run(&["checksums", "/live"])?.trim(),
         format!("hdfs://lab/live/log {written}")
@@ -156,11 +161,20 @@ fn the_balancer_fills_a_new_node(hdfs: &mut Hdfs<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Returns the length and the checksum of what it wrote.
-fn stop(writer: &mut Process) -> Result<String> {
+/// Returns the length and the checksum of what it has written.
+fn tell(writer: &mut Process, command: &str) -> Result<String> {
     assert!(writer.child.try_wait()?.is_none(), "{}", writer.log());
-    writeln!(writer.child.stdin.as_mut().context("no input")?)?;
+    writeln!(
+        writer.child.stdin.as_mut().context("no input")?,
+        "{command}"
+    )?;
     let mut written = String::new();
-    (writer.child.stdout.take().context("no output")?).read_to_string(&mut written)?;
+    BufReader::new(writer.child.stdout.as_mut().context("no output")?).read_line(&mut written)?;
     Ok(written.trim().to_owned())
+}
+
+/// A block that has just been filled is short of replicas for a moment, which would upset an exact count.
+fn keep_within_one_block(writer: &mut Process, hdfs: &mut Hdfs<'_>) -> Result<()> {
+    tell(writer, "slow")?;
+    hdfs.wait_for_whole_blocks()
 }
