@@ -9,8 +9,6 @@ import org.apache.hadoop.hdfs.server.protocol.DatanodeStorageReport;
 
 /** Whether a step is still right for the cluster as it is now. A dry run is only this. */
 final class StepCheck {
-  static final String NO_TARGET = "the target is dead or leaving";
-
   final PlacementTable table;
   final Room room;
 
@@ -19,14 +17,16 @@ final class StepCheck {
     room = new Room(maxFillPercent);
   }
 
-  /** Claims room on the target and returns null, or says why the step must be skipped. */
-  String admit(Step step, BlockState block, ClusterView cluster) throws IOException {
-    DatanodeStorageReport target = cluster.liveNodes().get(step.to);
+  /**
+   * Claims room on the target and returns null, or says why the step must be skipped. The block is null
+   * if it is gone, and the target if it is dead.
+   */
+  String admit(Step step, BlockState block, DatanodeStorageReport target) {
     if (block == null) {
       return "the file was deleted, renamed or rewritten";
     }
     if (target == null || !target.getDatanodeInfo().isInService()) {
-      return NO_TARGET;
+      return "the target is dead or leaving";
     }
     String objection = block.objection(step, target.getDatanodeInfo(), table);
     if (objection != null) {
@@ -57,7 +57,7 @@ final class StepCheck {
       Outcome.ALREADY_DONE.report(0, "");
       return;
     }
-    String objection = admit(step, block, cluster);
+    String objection = admit(step, block, cluster.liveNodes().get(step.to));
     if (objection != null) {
       Outcome.STALE.report(0, objection);
       return;

@@ -98,7 +98,7 @@ final class StepRunner {
       finish(step, Outcome.FAILED, "not tried, because " + hopeless + " has failed or been busy for minutes");
       return;
     }
-    String objection = target == null ? StepCheck.NO_TARGET : check.admit(step, block, cluster);
+    String objection = check.admit(step, block, target);
     if (objection != null) {
       // A step that has gone wrong is not made good by becoming impossible.
       Step.Tries tries = step.tries();
@@ -136,7 +136,7 @@ final class StepRunner {
   }
 
   /** The end that has reached {@code dfs.datanode.balance.max.concurrent.moves}, or null. Only the text says so. */
-  static String busyNode(Step step, IOException e) {
+  private static String busyNode(Step step, IOException e) {
     String text = String.valueOf(e.getMessage());
     if (!text.contains("because threads quota")) {
       return null;

@@ -25,15 +25,24 @@ final class RackscopeChoice {
     /** How many replicas each storage type is still to get. */
     private final EnumMap<StorageType, Integer> types;
 
-    Request(int wanted, Node writer, Set<Node> excluded, long blockSize, List<DatanodeStorageInfo> results,
+    Request(int replicas, Node writer, Set<Node> excluded, long blockSize, List<DatanodeStorageInfo> results,
         boolean avoidStale, EnumMap<StorageType, Integer> types) {
-      this.wanted = wanted;
+      wanted = results.size() + replicas;
       this.writer = writer;
       this.excluded = excluded;
       this.blockSize = blockSize;
       this.results = results;
       this.avoidStale = avoidStale;
       this.types = types;
+    }
+
+    int missing() {
+      return wanted - results.size();
+    }
+
+    /** The node that the pipeline starts from. */
+    Node first(boolean isNewBlock) {
+      return isNewBlock && !results.isEmpty() ? results.get(0).getDatanodeDescriptor() : writer;
     }
   }
 
@@ -83,8 +92,8 @@ final class RackscopeChoice {
     }
   }
 
-  /** Returns whether every replica found a node. */
-  boolean fill(String path) {
+  /** Stops short where no node is left. */
+  void fill(String path) {
     ranking.begin(path, Math.max(request.blockSize, 1));
     if (chooser.placesFragments) {
       ranking.spreadAsFragments(rackShare);
@@ -95,11 +104,10 @@ final class RackscopeChoice {
     types.sort(Comparator.comparingInt(roster::nodesWith));
     for (StorageType type : types) {
       boolean found = true;
-      while (found && request.types.containsKey(type) && request.results.size() < request.wanted) {
+      while (found && request.types.containsKey(type) && request.missing() > 0) {
         found = place(type);
       }
     }
-    return request.results.size() >= request.wanted;
   }
 
   private boolean place(StorageType type) {
@@ -119,7 +127,7 @@ final class RackscopeChoice {
 
   /** HDFS would sooner fall back to another storage type, so such a last replica is left to it. */
   private boolean endsInOneRack(int node) {
-    boolean isLast = request.results.size() + 1 == request.wanted;
+    boolean isLast = request.missing() == 1;
     return isLast && count > 0 && roster.racksInService > 1
         && ranking.countInRack(chosen, count, ranking.rackOf(node)) == count;
   }

@@ -7,6 +7,8 @@ import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.server.blockmanagement.BlockPlacementPolicy.NotEnoughReplicasException;
+import org.apache.hadoop.net.Node;
 import org.rackscope.hadoop.PlacementFile;
 import org.rackscope.hadoop.PlacementTable;
 
@@ -16,6 +18,11 @@ final class RackscopeChooser {
   private static final class Call {
     private String path = "";
     private List<DatanodeStorageInfo> favoured = Collections.emptyList();
+  }
+
+  /** The hook of the Hadoop policy that ours extends. */
+  interface StockChoice {
+    Node choose(int replicas, Node first) throws NotEnoughReplicasException;
   }
 
   private static final ThreadLocal<Call> CALL = ThreadLocal.withInitial(Call::new);
@@ -78,20 +85,31 @@ final class RackscopeChooser {
     return table == null && hasNodeGroups() ? PlacementTable.EMPTY : table;
   }
 
-  /** Adds as many of the wanted replicas as it can. */
-  void fill(RackscopeChoice.Request request) {
+  /** Adds as many of the wanted replicas as it can, and returns what Hadoop's hook must. */
+  Node chooseInOrder(RackscopeChoice.Request request, boolean isNewBlock, StockChoice stock)
+      throws NotEnoughReplicasException {
     PlacementTable table = table();
     if (table != null) {
-      guarded(() -> choose(table, request), false);
+      guarded(() -> {
+        choose(table, request);
+        return null;
+      }, null);
     }
+
+    Node first = request.first(isNewBlock);
+    if (request.missing() <= 0) {
+      return first;
+    }
+    // HDFS takes over from here, with its own retries and its own account of what was lacking.
+    return stock.choose(request.missing(), first);
   }
 
-  private synchronized boolean choose(PlacementTable table, RackscopeChoice.Request request) {
+  private synchronized void choose(PlacementTable table, RackscopeChoice.Request request) {
     if (roster == null || !roster.isCurrent(table)) {
       roster = new RackscopeRoster(table, policy.clusterMap, roster);
     }
     Call call = CALL.get();
-    return new RackscopeChoice(this, roster, request, call.favoured).fill(call.path);
+    new RackscopeChoice(this, roster, request, call.favoured).fill(call.path);
   }
 
   /** Anything thrown on the re-replication thread would end the NameNode. */

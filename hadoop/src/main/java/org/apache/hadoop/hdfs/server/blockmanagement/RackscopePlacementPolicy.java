@@ -72,16 +72,10 @@ public class RackscopePlacementPolicy extends BlockPlacementPolicyDefault {
   protected Node chooseTargetInOrder(int replicas, Node writer, Set<Node> excluded, long blockSize, int mostPerRack,
       List<DatanodeStorageInfo> results, boolean avoidStale, boolean newBlock, EnumMap<StorageType, Integer> types)
       throws NotEnoughReplicasException {
-    int wanted = results.size() + replicas;
-    chooser.fill(new RackscopeChoice.Request(wanted, writer, excluded, blockSize, results, avoidStale, types));
-
-    Node first = newBlock && !results.isEmpty() ? results.get(0).getDatanodeDescriptor() : writer;
-    if (results.size() >= wanted) {
-      return first;
-    }
-    // HDFS takes over from here, with its own retries and its own account of what was lacking.
-    return super.chooseTargetInOrder(
-        wanted - results.size(), first, excluded, blockSize, mostPerRack, results, avoidStale, newBlock, types);
+    RackscopeChoice.Request request =
+        new RackscopeChoice.Request(replicas, writer, excluded, blockSize, results, avoidStale, types);
+    return chooser.chooseInOrder(request, newBlock, (missing, first) -> super.chooseTargetInOrder(
+        missing, first, excluded, blockSize, mostPerRack, results, avoidStale, newBlock, types));
   }
 
   /** Of the replicas that HDFS would let go, one that shares a host goes first. */
