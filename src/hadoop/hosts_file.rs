@@ -1,7 +1,10 @@
 //! `hosts.json`, which gives each DataNode its upgrade domain. It is also HDFS's include list: a
 //! DataNode that it leaves out is refused, and a lost `adminState` cancels a decommission.
 
+use std::collections::BTreeSet;
+
 use rackscope_input::{InputError, Source, Table};
+use rustc_hash::FxHashMap;
 use serde_json::{Map, Value, json};
 
 use super::{DataNode, DataNodeState, Locations};
@@ -9,6 +12,7 @@ use crate::names::{NameIndex, canonical, split_port};
 use crate::topology::Topology;
 
 const ADMIN_STATE: &str = "adminState";
+const IN_MAINTENANCE: &str = "IN_MAINTENANCE";
 const MAINTENANCE_END: &str = "maintenanceExpireTimeInMS";
 /// For a maintenance whose end we cannot know. HDFS does not replace the node's replicas until then.
 const ASSUMED_MAINTENANCE_HOURS: u64 = 24;
@@ -110,20 +114,10 @@ impl HostsFile {
     /// Sets each known node's domain to its host, and adds every node and DataNode that is not listed.
     /// Nothing is removed, and no other field changes, but that a node that is leaving is marked so.
     pub fn merge(&mut self, topology: &Topology, datanodes: &[DataNode]) {
-        let (locations, names) = (Locations::new(topology), Names::new(topology, datanodes));
-        for (number, datanode) in datanodes.iter().enumerate() {
-            let is_listed = |entry: &Entry| names.stands_for(host_name(entry), number);
-            if !self.entries.iter().any(is_listed) {
-                self.entries
-                    .push(entry(split_port(&datanode.address).0, None));
-            }
-            // Such a node is in an exclude file, which HDFS stops reading once it has this one.
-            if datanode.state == DataNodeState::Leaving {
-                for entry in self.entries_of(&names, number) {
-                    entry.entry(ADMIN_STATE).or_insert(json!("DECOMMISSIONED"));
-                }
-            }
-        }
+        let locations = Locations::new(topology);
+        let names = Names::new(topology, datanodes);
+        self.add_datanodes(&names);
+
         let listed = NameIndex::new([self.entries.iter().map(host_name)]);
         let reached: Vec<Option<usize>> = self
             .entries
@@ -157,6 +151,29 @@ impl HostsFile {
         }
     }
 
+    fn add_datanodes(&mut self, names: &Names<'_>) {
+        let mut mentions = self.mentions(names);
+        for (number, datanode) in names.datanodes.iter().enumerate() {
+            if mentions[number].is_empty() {
+                let host = split_port(&datanode.address).0;
+                for named in names.datanodes_called(host) {
+                    mentions[named].push(self.entries.len());
+                }
+                self.entries.push(entry(host, None));
+            }
+
+            // Such a node is in an exclude file, which HDFS stops reading once it has this one.
+            if datanode.state == DataNodeState::Leaving {
+                for &at in &mentions[number] {
+                    let entry = &mut self.entries[at];
+                    if covers_port(entry, datanode) {
+                        entry.entry(ADMIN_STATE).or_insert(json!("DECOMMISSIONED"));
+                    }
+                }
+            }
+        }
+    }
+
     /// After [`Self::merge`]: keeps each DataNode that is in maintenance so, unless its entry states
     /// otherwise. HDFS ignores a maintenance whose end has passed, and tells nobody when one ends. Returns notes.
     pub fn keep_maintenance(
@@ -165,59 +182,35 @@ impl HostsFile {
         datanodes: &[DataNode],
         unix_time: u64,
     ) -> Vec<String> {
-        let names = Names::new(topology, datanodes);
+        let mentions = self.mentions(&Names::new(topology, datanodes));
         let now_ms = unix_time.saturating_mul(1000);
-        let assumed_end_ms = now_ms.saturating_add(ASSUMED_MAINTENANCE_HOURS * 3_600_000);
 
         let mut notes = Vec::new();
-        for (number, datanode) in datanodes.iter().enumerate() {
-            for entry in self.entries_of(&names, number) {
-                let name = host_name(entry).to_owned();
-                let end_ms = entry.get(MAINTENANCE_END).and_then(Value::as_u64);
-                if !datanode.is_in_maintenance {
-                    let is_listed_so = entry
-                        .get(ADMIN_STATE)
-                        .is_some_and(|state| state == "IN_MAINTENANCE");
-                    if is_listed_so
-                        && end_ms > Some(now_ms)
-                        && datanode.state == DataNodeState::InService
-                    {
-                        notes.push(format!(
-                            "{name} is in service, but hosts.json puts it in maintenance. If that is over, give it \
-                             the adminState NORMAL there."
-                        ));
-                    }
+        for (datanode, positions) in datanodes.iter().zip(mentions) {
+            for at in positions {
+                let entry = &mut self.entries[at];
+                if !covers_port(entry, datanode) {
                     continue;
                 }
-
-                let state = entry.entry(ADMIN_STATE).or_insert(json!("IN_MAINTENANCE"));
-                if state != "IN_MAINTENANCE" {
-                    notes.push(format!(
-                        "hosts.json ends the maintenance of {name}, because its entry has the adminState {state}."
-                    ));
-                } else if end_ms <= Some(now_ms) {
-                    entry.insert(MAINTENANCE_END.to_owned(), json!(assumed_end_ms));
-                    notes.push(format!(
-                        "{name} is in maintenance, and the NameNode does not say until when. hosts.json keeps it so \
-                         for {ASSUMED_MAINTENANCE_HOURS} hours. For the true end, give your dfs.hosts file as --hosts-file."
-                    ));
+                if datanode.is_in_maintenance {
+                    notes.extend(keep_in_maintenance(entry, now_ms));
+                } else if datanode.state == DataNodeState::InService {
+                    notes.extend(renewed_maintenance(entry, now_ms));
                 }
             }
         }
         notes
     }
 
-    /// The entries that HDFS applies to a DataNode.
-    fn entries_of(
-        &mut self,
-        names: &Names<'_>,
-        datanode: usize,
-    ) -> impl Iterator<Item = &mut Entry> {
-        let own_port = split_port(&names.datanodes[datanode].address).1;
-        self.entries.iter_mut().filter(move |entry| {
-            names.stands_for(host_name(entry), datanode)
-                && port(entry).is_none_or(|port| Some(port) == own_port.map(u64::from))
-        })
+    /// For each DataNode, the positions of the entries that name its machine.
+    fn mentions(&self, names: &Names<'_>) -> Vec<Vec<usize>> {
+        let mut mentions = vec![Vec::new(); names.datanodes.len()];
+        for (at, entry) in self.entries.iter().enumerate() {
+            for datanode in names.datanodes_called(host_name(entry)) {
+                mentions[datanode].push(at);
+            }
+        }
+        mentions
     }
 
     pub fn to_json(&self) -> String {
@@ -225,27 +218,82 @@ impl HostsFile {
     }
 }
 
+/// For the entry of a DataNode that is in maintenance. Returns a note if the operator should look at it.
+fn keep_in_maintenance(entry: &mut Entry, now_ms: u64) -> Option<String> {
+    let name = host_name(entry).to_owned();
+    let state = entry.entry(ADMIN_STATE).or_insert(json!(IN_MAINTENANCE));
+    if state != IN_MAINTENANCE {
+        return Some(format!(
+            "hosts.json ends the maintenance of {name}, because its entry has the adminState {state}."
+        ));
+    }
+    if maintenance_ends_after(entry, now_ms) {
+        return None;
+    }
+
+    let assumed_end_ms = now_ms.saturating_add(ASSUMED_MAINTENANCE_HOURS * 3_600_000);
+    entry.insert(MAINTENANCE_END.to_owned(), json!(assumed_end_ms));
+    Some(format!(
+        "{name} is in maintenance, and the NameNode does not say until when. hosts.json keeps it so \
+         for {ASSUMED_MAINTENANCE_HOURS} hours. For the true end, give your dfs.hosts file as --hosts-file."
+    ))
+}
+
+/// A note if the entry of a DataNode that is in service would put it in maintenance.
+fn renewed_maintenance(entry: &Entry, now_ms: u64) -> Option<String> {
+    let state = entry.get(ADMIN_STATE)?;
+    if state != IN_MAINTENANCE || !maintenance_ends_after(entry, now_ms) {
+        return None;
+    }
+    Some(format!(
+        "{} is in service, but hosts.json puts it in maintenance. If that is over, give it the adminState \
+         NORMAL there.",
+        host_name(entry)
+    ))
+}
+
+fn maintenance_ends_after(entry: &Entry, now_ms: u64) -> bool {
+    let end_ms = entry.get(MAINTENANCE_END).and_then(Value::as_u64);
+    end_ms.is_some_and(|end_ms| end_ms > now_ms)
+}
+
 struct Names<'a> {
     nodes: NameIndex,
     running: NameIndex,
     datanodes: &'a [DataNode],
+    /// The DataNodes at each address, and on each node of the topology. One machine may run several.
+    at_address: FxHashMap<&'a str, Vec<usize>>,
+    on_node: FxHashMap<usize, Vec<usize>>,
 }
 
 impl<'a> Names<'a> {
     fn new(topology: &Topology, datanodes: &'a [DataNode]) -> Self {
-        Self {
+        let mut names = Self {
             nodes: topology.index(),
             running: NameIndex::new(datanodes.iter().map(DataNode::spellings)),
             datanodes,
+            at_address: FxHashMap::default(),
+            on_node: FxHashMap::default(),
+        };
+        for (number, datanode) in datanodes.iter().enumerate() {
+            let address = split_port(&datanode.address).0;
+            names.at_address.entry(address).or_default().push(number);
+            if let Some(node) = names.nodes.find_any(datanode.spellings()) {
+                names.on_node.entry(node).or_default().push(number);
+            }
         }
+        names
     }
 
-    fn stands_for(&self, name: &str, datanode: usize) -> bool {
-        let own = &self.datanodes[datanode];
-        let (named_node, named_datanode) = self.identify(name);
-        name == split_port(&own.address).0
-            || named_datanode == Some(datanode)
-            || (named_node.is_some() && named_node == self.nodes.find_any(own.spellings()))
+    /// Every DataNode on the machine that a name stands for.
+    fn datanodes_called(&self, name: &str) -> BTreeSet<usize> {
+        let (node, datanode) = self.identify(name);
+        let on_node = node.and_then(|node| self.on_node.get(&node));
+
+        let mut called = BTreeSet::from_iter(datanode);
+        called.extend(self.at_address.get(name).into_iter().flatten());
+        called.extend(on_node.into_iter().flatten());
+        called
     }
 
     /// The node of the topology, and the DataNode, that a name stands for.
@@ -270,6 +318,12 @@ fn port(entry: &Entry) -> Option<u64> {
         .get("port")
         .and_then(Value::as_u64)
         .filter(|&port| port > 0)
+}
+
+/// Whether an entry for a DataNode's machine applies to that DataNode.
+fn covers_port(entry: &Entry, datanode: &DataNode) -> bool {
+    let own = split_port(&datanode.address).1.map(u64::from);
+    port(entry).is_none_or(|port| Some(port) == own)
 }
 
 fn entry(host: &str, port: Option<u16>) -> Entry {
