@@ -171,8 +171,6 @@ pub struct BlockMap {
     /// The subtrees that are listed whole.
     pub(crate) paths: Vec<String>,
     pub(crate) lacks_storage_types: bool,
-    /// Open files that fsck counted but did not list.
-    pub(crate) omits_open_files: bool,
     /// A sentence on each part of the subtree that is not in the map.
     pub(crate) not_read: Vec<String>,
 }

@@ -67,7 +67,7 @@ impl Assessment {
         self.missing + self.under_replicated + self.shared_host + self.single_rack
     }
 
-    /// The count that a block belongs to.
+    /// The count that a block belongs to, if it can still be read.
     fn class_of(
         &mut self,
         state: &State,
@@ -76,9 +76,7 @@ impl Assessment {
         by_host: WorstLoss,
     ) -> &mut u64 {
         let is_unclear = state.is_unclear[view.block];
-        if state.is_missing(view) {
-            &mut self.missing
-        } else if state.live_count(view) < view.wanted {
+        if state.live_count(view) < view.wanted {
             &mut self.under_replicated
         } else if view.shares_a_host() || (by_host.destroys && view.wanted > 1 && !is_unclear) {
             &mut self.shared_host
@@ -101,13 +99,15 @@ impl Assessment {
         for view in state.views() {
             let mut by_host = WorstLoss::default();
             let mut by_rack = WorstLoss::default();
-            if !state.is_missing(&view) {
+            let at_risk_before = all.at_risk();
+            if state.is_missing(&view) {
+                all.missing += 1;
+            } else {
                 by_host = count_losses(state, &view, HOST, &mut hosts);
                 by_rack = count_losses(state, &view, RACK, &mut racks);
+                *all.class_of(state, &view, topology, by_host) += 1;
             }
 
-            let at_risk_before = all.at_risk();
-            *all.class_of(state, &view, topology, by_host) += 1;
             all.blocks += 1;
             all.destroyed_by_a_host += u64::from(by_host.destroys);
             all.unreplicated += u64::from(by_host.destroys && view.wanted == 1);

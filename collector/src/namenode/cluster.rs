@@ -1,6 +1,6 @@
 //! The active NameNode of every nameservice that was given, and an account of those that were not.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use anyhow::{Result, bail};
@@ -67,7 +67,11 @@ impl Active {
         subtree: &str,
         with_snapshots: bool,
     ) -> Result<()> {
-        let mut unwalked = self.namenode.snapshot_folders();
+        // Asked first, so that a snapshot that is taken during the walk does not count as passed over.
+        let mut unwalked = Vec::new();
+        if with_snapshots {
+            unwalked = self.namenode.snapshot_folders();
+        }
         reader.read(self.namenode.fsck(subtree, with_snapshots)?)?;
 
         let holds_some_of_it = |folder: &str| {
@@ -77,7 +81,7 @@ impl Active {
         unwalked.retain(|folder| {
             holds_some_of_it(folder) && !reader.snapshot_folders().contains(folder)
         });
-        if with_snapshots && !unwalked.is_empty() {
+        if !unwalked.is_empty() {
             let folders = unwalked
                 .iter()
                 .map(|folder| if folder.is_empty() { "/" } else { folder });
@@ -240,10 +244,10 @@ impl Cluster {
             }
         }
 
-        gaps.extend(self.uncovered(&members, &covered));
+        gaps.extend(uncovered(&members, &covered));
         for other in &self.others {
-            let is_member = |member: &Member| member.is_at(&other.namenode.port.base);
-            if !members.iter().any(is_member) && !self.stands_by_for_an_active(other) {
+            let is_member = members.iter().any(|member| other.namenode.is(member));
+            if !is_member && !self.stands_by_for_an_active(other) {
                 gaps.push(format!(
                     "The nameservice of {}, for which no active NameNode is known: {}.",
                     other.namenode.name(),
@@ -252,27 +256,6 @@ impl Cluster {
             }
         }
         gaps
-    }
-
-    fn uncovered(&self, members: &[Member], covered: &[String]) -> Vec<String> {
-        let mut addresses = BTreeMap::<&str, Vec<&str>>::new();
-        for member in members {
-            if !covered.contains(&member.nameservice) {
-                let own = addresses.entry(&member.nameservice).or_default();
-                own.extend(member.web_address.as_deref());
-                own.sort_unstable();
-                own.dedup();
-            }
-        }
-
-        let gap = |(nameservice, addresses): (&str, Vec<&str>)| {
-            format!(
-                "Nameservice {nameservice}: no NameNode that was given is active for it. Check {}, and give them as \
-                 --namenode. If it belongs to another cluster, set dfs.internal.nameservices.",
-                addresses.join(" and ")
-            )
-        };
-        addresses.into_iter().map(gap).collect()
     }
 
     fn stands_by_for_an_active(&self, other: &Other) -> bool {
@@ -286,4 +269,24 @@ impl Cluster {
                 .info()
                 .is_ok_and(|info| info.pool.is_none_or(|pool| self.has_pool(&pool)))
     }
+}
+
+/// A sentence on each of the members' nameservices that is not `covered`.
+fn uncovered(members: &[Member], covered: &[String]) -> Vec<String> {
+    let mut addresses = BTreeMap::<&str, BTreeSet<&str>>::new();
+    for member in members {
+        if !covered.contains(&member.nameservice) {
+            let own = addresses.entry(&member.nameservice).or_default();
+            own.extend(member.web_address.as_deref());
+        }
+    }
+
+    let gap = |(nameservice, addresses): (&str, BTreeSet<&str>)| {
+        format!(
+            "Nameservice {nameservice}: no NameNode that was given is active for it. Check {}, and give them as \
+             --namenode. If it belongs to another cluster, set dfs.internal.nameservices.",
+            Vec::from_iter(addresses).join(" and ")
+        )
+    };
+    addresses.into_iter().map(gap).collect()
 }

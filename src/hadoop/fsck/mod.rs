@@ -244,7 +244,7 @@ impl FsckReader {
             self.file = None;
             return Ok(());
         }
-        self.runs.take_remark(text, line, map)
+        self.runs.take_remark(text, line)
     }
 }
 

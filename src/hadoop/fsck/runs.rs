@@ -35,6 +35,8 @@ pub(super) struct Runs {
     /// The nameservice that a Router has announced, until its run has ended.
     announced: Option<String>,
     has_begun: bool,
+    /// A summary has counted open files that were not listed.
+    omits_open_files: bool,
 }
 
 impl Runs {
@@ -149,12 +151,7 @@ impl Runs {
     }
 
     /// Takes a run's first line and its summary.
-    pub(super) fn take_remark(
-        &mut self,
-        text: &str,
-        line: Line<'_>,
-        map: &mut BlockMap,
-    ) -> Result<(), InputError> {
+    pub(super) fn take_remark(&mut self, text: &str, line: Line<'_>) -> Result<(), InputError> {
         let starts = |start: &str| starts_ignoring_case(text, start);
         if starts("fsck started") {
             if self.run.is_some() {
@@ -164,7 +161,7 @@ impl Runs {
         } else if starts("total blocks (validated)") || starts("total block groups (validated)") {
             let run = self.run();
             run.counted_blocks = run.counted_blocks.saturating_add(figure(text).unwrap_or(0));
-            map.omits_open_files |= split_ignoring_case(text, "open file").is_some();
+            self.omits_open_files |= split_ignoring_case(text, "open file").is_some();
         } else if starts("number of data-nodes") {
             self.run().datanode_count = figure(text);
         }
@@ -248,7 +245,7 @@ impl Runs {
                 ));
             }
         }
-        if map.omits_open_files {
+        if self.omits_open_files {
             map.not_read.push(
                 "Files that are open for writing: fsck lists them only with -openforwrite."
                     .to_owned(),
