@@ -1,6 +1,6 @@
 //! The DataNodes, from `hdfs dfsadmin -report` or the NameNode's JMX.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rackscope_input::{InputError, Source, is_chatter};
 use serde_json::Value;
@@ -35,6 +35,8 @@ pub struct DataNode {
     pub capacity_bytes: Option<u64>,
     pub used_bytes: Option<u64>,
     pub remaining_bytes: Option<u64>,
+    /// The NameNode has it for dead, whatever else its state says.
+    pub is_down: bool,
     /// Also true while it is down, and its state is therefore dead.
     pub is_in_maintenance: bool,
     /// The NameNode that lists it is in safe mode.
@@ -71,6 +73,7 @@ impl DataNode {
                 }
                 _ => known.state = known.state.max(listing.state),
             }
+            known.is_down &= listing.is_down;
             known.is_in_maintenance |= listing.is_in_maintenance;
             known.is_namenode_in_safe_mode |= listing.is_namenode_in_safe_mode;
             known.pools.extend(listing.pools);
@@ -137,6 +140,10 @@ pub fn read_datanodes(mut source: Source<'_>) -> Result<Vec<DataNode>, InputErro
 struct Report {
     nodes: Vec<DataNode>,
     in_dead_section: bool,
+    /// The dead nodes of this report. Its later sections, such as that of slow nodes, do not say that they are.
+    dead: BTreeSet<String>,
+    /// The lines are still the last node's. In a joined file, the next report's totals have the same labels.
+    is_in_record: bool,
     /// How many nodes there should be at the end of this section.
     expected: Option<usize>,
     /// Before Hadoop 2.5 the sections have no counts, and one line has them all.
@@ -159,45 +166,72 @@ impl Report {
         } else if let Some((kind, rest)) = key.split_once(" datanodes") {
             self.end_section()?;
             self.in_dead_section = kind.trim() == "dead";
+            if kind.trim() == "live" {
+                self.dead.clear();
+            }
             let announced = rest.split_once('(').and_then(|(_, rest)| count(rest));
             self.expected = announced.map(|count| count.saturating_add(self.nodes.len()));
         } else if key == "name" {
-            let mut words = value
+            self.begin_record(value)?;
+        } else if self.is_in_record {
+            self.take_fact(&key, value)?;
+        }
+        Ok(())
+    }
+
+    fn begin_record(&mut self, names: &str) -> Result<(), String> {
+        let mut words = names
+            .split_whitespace()
+            .map(|word| word.trim_matches(['(', ')']).to_owned());
+        let address = words.next().ok_or("a DataNode has no address")?;
+        if self.in_dead_section {
+            self.dead.insert(address.clone());
+        }
+        let is_down = self.dead.contains(&address);
+
+        self.is_in_record = true;
+        self.nodes.push(DataNode {
+            address,
+            names: words.collect(),
+            // The report leaves the line out for exactly this rack.
+            location: Some(DEFAULT_RACK.to_owned()),
+            state: if is_down {
+                DataNodeState::Dead
+            } else {
+                DataNodeState::InService
+            },
+            is_down,
+            is_namenode_in_safe_mode: self.is_in_safe_mode,
+            ..DataNode::default()
+        });
+        Ok(())
+    }
+
+    fn take_fact(&mut self, key: &str, value: &str) -> Result<(), String> {
+        let Some(node) = self.nodes.last_mut() else {
+            return Ok(());
+        };
+        let bytes = || {
+            let figure = value
                 .split_whitespace()
-                .map(|word| word.trim_matches(['(', ')']).to_owned());
-            self.nodes.push(DataNode {
-                address: words.next().ok_or("a DataNode has no address")?,
-                names: words.collect(),
-                // The report leaves the line out for exactly this rack.
-                location: Some(DEFAULT_RACK.to_owned()),
-                state: if self.in_dead_section {
-                    DataNodeState::Dead
-                } else {
-                    DataNodeState::InService
-                },
-                is_namenode_in_safe_mode: self.is_in_safe_mode,
-                ..DataNode::default()
-            });
-        } else if let Some(node) = self.nodes.last_mut() {
-            let bytes = || {
-                let figure = value
-                    .split_whitespace()
-                    .next()
-                    .and_then(|bytes| bytes.parse::<i64>().ok());
-                figure
-                    .map(|bytes| Some(bytes.max(0).unsigned_abs()))
-                    .ok_or(format!("\"{value}\" is not a number of bytes"))
-            };
-            match key.as_str() {
-                "hostname" => node.names.push(value.to_owned()),
-                "rack" => node.location = Some(value.to_owned()),
-                "upgrade domain" => node.upgrade_domain = Some(value.to_owned()),
-                "decommission status" => node.note_admin_state(value),
-                "configured capacity" => node.capacity_bytes = bytes()?,
-                "dfs used" => node.used_bytes = bytes()?,
-                "dfs remaining" => node.remaining_bytes = bytes()?,
-                _ => {}
+                .next()
+                .and_then(|bytes| bytes.parse::<i64>().ok());
+            figure
+                .map(|bytes| Some(bytes.max(0).unsigned_abs()))
+                .ok_or(format!("\"{value}\" is not a number of bytes"))
+        };
+        match key {
+            "hostname" => node.names.push(value.to_owned()),
+            "rack" => node.location = Some(value.to_owned()),
+            "upgrade domain" => node.upgrade_domain = Some(value.to_owned()),
+            "decommission status" => node.note_admin_state(value),
+            "configured capacity" if node.capacity_bytes.is_none() => {
+                node.capacity_bytes = bytes()?
             }
+            "configured capacity" | "present capacity" => self.is_in_record = false,
+            "dfs used" => node.used_bytes = bytes()?,
+            "dfs remaining" => node.remaining_bytes = bytes()?,
+            _ => {}
         }
         Ok(())
     }
@@ -266,6 +300,7 @@ fn from_jmx(document: &Value) -> Vec<DataNode> {
                 } else {
                     DataNodeState::InService
                 },
+                is_down: list == "DeadNodes",
                 capacity_bytes: facts["capacity"].as_u64(),
                 used_bytes: facts["used"].as_u64().or(facts["usedSpace"].as_u64()),
                 remaining_bytes: facts["remaining"].as_u64(),

@@ -21,8 +21,12 @@ pub struct Assessment {
     pub shared_host: u64,
     /// One rack's loss would destroy it, where the racks allow better.
     pub single_rack: u64,
-    /// A replica is on a node outside the topology or may not be live, or the hosts are undetermined.
+    /// A replica is on a node outside the topology or may not be live, or the hosts are undetermined, or
+    /// it is not known whether the racks allow better.
     pub undetermined: u64,
+    /// Those that are undetermined for the last reason.
+    #[serde(skip)]
+    pub(super) racks_in_doubt: u64,
     pub safe: u64,
     /// Blocks that the loss of some one host would destroy, and of those the ones with replication 1.
     pub destroyed_by_a_host: u64,
@@ -84,6 +88,9 @@ impl Assessment {
             &mut self.undetermined
         } else if view.depends_on_a_rack() {
             &mut self.single_rack
+        } else if view.may_depend_on_a_rack() {
+            self.racks_in_doubt += 1;
+            &mut self.undetermined
         } else if topology.verdict.hosts == Verdict::Undetermined {
             &mut self.undetermined
         } else {
@@ -116,7 +123,7 @@ impl Assessment {
                 all.erasure_coded += 1;
                 all.erasure_coded_destroyed_by_a_host += u64::from(by_host.destroys);
                 all.erasure_coded_destroyed_by_a_rack +=
-                    u64::from(by_rack.destroys && view.reach.possible_racks > 1);
+                    u64::from(by_rack.destroys && view.reach.possible.racks > 1);
             }
 
             let file = &state.map.files[view.file];

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::site::{Role, Site};
+use super::site::Site;
 use crate::hadoop::BlockMap;
+use crate::topology::Topology;
 
 /// What is possible for a block of one pool with one number of replicas or fragments.
 #[derive(Debug, Clone, Copy, Default)]
@@ -14,53 +15,118 @@ pub(super) struct Reach {
     pub racks: usize,
     /// The fullest rack's share, in the most even layout that spreads over the hosts as far as they go.
     pub even_share: usize,
-    /// The racks, and the fullest one's share, if hosts did not matter and the dead DataNodes were back.
-    pub possible_racks: usize,
+    /// If the dead DataNodes were back.
+    pub possible: RackLimits,
+    /// If every VM that may be a DataNode of the pool were one, and up.
+    pub conceivable: RackLimits,
+}
+
+/// The best that the racks allow, if hosts did not matter.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct RackLimits {
+    pub racks: usize,
+    /// The fullest rack's share.
     pub least_share: usize,
 }
 
 /// By pool and number of replicas.
 pub(super) type Reaches = FxHashMap<(u8, u16), Reach>;
 
-pub(super) fn reaches(map: &BlockMap, sites: &[Site]) -> Reaches {
-    let layouts = |counts: fn(&Site) -> bool| -> Vec<Layout> {
-        let layout = |pool: usize| Layout::of(map, sites, pool, counts);
-        (0..map.pools.len()).map(layout).collect()
-    };
-    let present = layouts(Site::lasts);
-    let possible =
-        layouts(|site| site.lasts() || (site.role == Role::Dead && !site.is_supposed_lost));
+/// `unseen` are the nodes of the topology that are not known as DataNodes at all.
+pub(super) fn reaches(
+    map: &BlockMap,
+    sites: &[Site],
+    topology: &Topology,
+    unseen: &[usize],
+) -> Reaches {
+    let layouts = |pool: usize| Layouts::of(map, sites, pool, topology, unseen);
+    let layouts: Vec<Layouts> = (0..map.pools.len()).map(layouts).collect();
 
     let mut reaches = Reaches::default();
     for (number, file) in map.files.iter().enumerate() {
         for block in &map.blocks[map.blocks_of(number)] {
-            let pool = usize::from(file.pool);
             reaches
                 .entry((file.pool, block.wanted))
-                .or_insert_with(|| present[pool].reach(block.wanted.into(), &possible[pool]));
+                .or_insert_with(|| layouts[usize::from(file.pool)].reach(block.wanted.into()));
         }
     }
     reaches
+}
+
+/// One pool's DataNodes, counted in the three ways of [`Reach`].
+struct Layouts {
+    present: Layout,
+    possible: Layout,
+    conceivable: Layout,
+}
+
+impl Layouts {
+    fn of(
+        map: &BlockMap,
+        sites: &[Site],
+        pool: usize,
+        topology: &Topology,
+        unseen: &[usize],
+    ) -> Self {
+        // While some of a pool's DataNodes are not known, any might be one, and no block passes for want of them.
+        let known = sites.iter().filter(|site| site.pools.contains(pool));
+        let are_all_known = map.pools[pool].datanode_count <= Some(known.count());
+
+        let mut present = Vec::new();
+        let mut possible = Vec::new();
+        let mut conceivable = unseen.to_vec();
+        for site in sites {
+            let may_serve = site.pools.contains(pool) || !are_all_known;
+            if may_serve && site.lasts() {
+                present.extend(site.node);
+            }
+            if may_serve && (site.lasts() || site.may_return()) {
+                possible.extend(site.node);
+            } else if site.may_return() {
+                // A dead node holds nothing that would show its pools.
+                conceivable.extend(site.node);
+            }
+        }
+        conceivable.extend(&possible);
+
+        Self {
+            present: Layout::of(&present, topology),
+            possible: Layout::of(&possible, topology),
+            conceivable: Layout::of(&conceivable, topology),
+        }
+    }
+
+    fn reach(&self, replicas: usize) -> Reach {
+        let present = &self.present;
+        let hosts: Vec<usize> = present.0.concat();
+        let mut even_share = present.share(replicas, fullest(replicas, &hosts));
+        if hosts.len() <= replicas {
+            // Every host gets one, however many of them a rack has.
+            even_share = present.0.iter().map(Vec::len).fold(even_share, usize::max);
+        }
+        Reach {
+            hosts: hosts.len(),
+            racks: present.0.len(),
+            even_share,
+            possible: self.possible.limits(replicas),
+            conceivable: self.conceivable.limits(replicas),
+        }
+    }
 }
 
 /// For each rack, the number of DataNodes on each of its hosts.
 struct Layout(Vec<Vec<usize>>);
 
 impl Layout {
-    fn of(map: &BlockMap, sites: &[Site], pool: usize, counts: fn(&Site) -> bool) -> Self {
-        // While some of a pool's DataNodes are not known, any might be one, and no block passes for want of them.
-        let known = sites.iter().filter(|site| site.pools.contains(pool));
-        let are_all_known = map.pools[pool].datanode_count <= Some(known.count());
-
-        let mut racks = BTreeMap::<u16, BTreeMap<u16, usize>>::new();
-        for site in sites {
-            let may_serve = site.pools.contains(pool) || !are_all_known;
-            if may_serve && counts(site) && site.node.is_some() {
-                let hosts = racks.entry(site.groups.rack).or_default();
-                *hosts.entry(site.groups.host).or_default() += 1;
-            }
+    /// A node is given once for each DataNode that it runs.
+    fn of(nodes: &[usize], topology: &Topology) -> Self {
+        let mut racks = BTreeMap::<&str, BTreeMap<&str, usize>>::new();
+        for &number in nodes {
+            let node = &topology.nodes[number];
+            let hosts = racks.entry(&node.rack).or_default();
+            *hosts.entry(&node.host).or_default() += 1;
         }
-        let sizes = |hosts: BTreeMap<u16, usize>| hosts.into_values().collect();
+        let sizes = |hosts: BTreeMap<&str, usize>| hosts.into_values().collect();
         Self(racks.into_values().map(sizes).collect())
     }
 
@@ -70,19 +136,10 @@ impl Layout {
         fullest(replicas, &self.0.iter().map(room).collect::<Vec<usize>>())
     }
 
-    fn reach(&self, replicas: usize, possible: &Self) -> Reach {
-        let hosts: Vec<usize> = self.0.concat();
-        let mut even_share = self.share(replicas, fullest(replicas, &hosts));
-        if hosts.len() <= replicas {
-            // Every host gets one, however many of them a rack has.
-            even_share = self.0.iter().map(Vec::len).fold(even_share, usize::max);
-        }
-        Reach {
-            hosts: hosts.len(),
+    fn limits(&self, replicas: usize) -> RackLimits {
+        RackLimits {
             racks: self.0.len(),
-            even_share,
-            possible_racks: possible.0.len(),
-            least_share: possible.share(replicas, usize::MAX),
+            least_share: self.share(replicas, usize::MAX),
         }
     }
 }

@@ -72,6 +72,8 @@ pub(super) struct Site {
     /// Its position in the topology.
     pub node: Option<usize>,
     pub role: Role,
+    /// Dead, even if its role is that of a node that is leaving or in maintenance.
+    pub is_down: bool,
     pub groups: Groups,
     /// The [`Storage::bit`] of each type that it is known to have.
     pub storages: u8,
@@ -92,6 +94,11 @@ impl Site {
     /// Whether its replicas count.
     pub(super) fn lasts(&self) -> bool {
         matches!(self.role, Role::Open | Role::Fixed(_))
+    }
+
+    /// Whether it is dead, and not merely supposed so.
+    pub(super) fn may_return(&self) -> bool {
+        self.role == Role::Dead && !self.is_supposed_lost
     }
 
     pub(super) fn set_volumes(&mut self, volumes: &[Volume], max_fill_percent: f64) {

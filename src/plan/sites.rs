@@ -154,6 +154,14 @@ pub(super) fn gather(
     Ok(sites)
 }
 
+/// The nodes of the topology that are in a known rack and run no known DataNode.
+pub(super) fn unseen_nodes(sites: &[Site], topology: &Topology) -> Vec<usize> {
+    let seen: BTreeSet<usize> = sites.iter().filter_map(|site| site.node).collect();
+    let no_rack = DEFAULT_RACK.trim_start_matches('/');
+    let is_unseen = |node: &usize| !seen.contains(node) && topology.nodes[*node].rack != no_rack;
+    (0..topology.nodes.len()).filter(is_unseen).collect()
+}
+
 /// A node that holds nothing shows no storage type. Unless it has told us, that is known only where the cluster has one.
 fn infer_storages(sites: &mut [Site], notes: &mut Vec<String>) {
     let all = sites.iter().fold(0, |all, site| all | site.storages) & !Storage::Other.bit();
@@ -185,7 +193,7 @@ fn infer_storages(sites: &mut [Site], notes: &mut Vec<String>) {
 /// Nameservices need not share their DataNodes. Where no NameNode has listed a pool's, a node that holds
 /// nothing of the pool serves it only if fsck counts every live node.
 fn add_pools(sites: &mut [Site], map: &BlockMap, datanodes: &[DataNode]) {
-    let live = sites.iter().filter(|site| site.role != Role::Dead).count();
+    let live = sites.iter().filter(|site| !site.is_down).count();
     for (number, pool) in map.pools.iter().enumerate() {
         let is_listed = datanodes
             .iter()
@@ -233,6 +241,7 @@ fn add_report(
             DataNodeState::Dead if datanode.is_in_maintenance => Role::Fixed(SetAside::Maintenance),
             DataNodeState::Dead => Role::Dead,
         };
+        site.is_down = datanode.is_down || site.role == Role::Dead;
         site.location = datanode.location.clone().or(site.location.take());
         site.domain = datanode.upgrade_domain.clone().or(site.domain.take());
         site.whole.used_bytes = datanode.used_bytes;

@@ -1,5 +1,7 @@
 //! The cluster as the plan leaves it so far.
 
+use std::collections::BTreeSet;
+
 use smallvec::SmallVec;
 
 use super::pool::Pool;
@@ -10,6 +12,7 @@ use super::summary::Failure;
 use super::view::View;
 use super::{Balance, PlanError, Reason, Request, Step};
 use crate::hadoop::{BlockMap, Coding, Replica, Standing, Storage};
+use crate::topology::Topology;
 
 pub(super) struct State {
     pub map: BlockMap,
@@ -24,6 +27,8 @@ pub(super) struct State {
     pub budget_bytes: Option<u64>,
     /// A step was left out for want of budget.
     pub budget_ran_out: bool,
+    /// The nodes of the topology that are not known as DataNodes. A NameNode that restarts forgets dead ones.
+    pub unseen: Vec<usize>,
     reaches: Reaches,
     pub notes: Vec<String>,
 }
@@ -32,7 +37,13 @@ impl State {
     pub(super) fn new(mut map: BlockMap, request: &Request<'_>) -> Result<Self, PlanError> {
         let mut notes = Vec::new();
         let mut sites = sites::gather(&map, request, &mut notes)?;
-        mark_failed(&mut sites, request)?;
+        let failed = failed_nodes(&sites, request)?;
+        for site in &mut sites {
+            site.is_supposed_lost = site.node.is_some_and(|node| failed.contains(&node));
+        }
+        let mut unseen = sites::unseen_nodes(&sites, request.topology);
+        unseen.retain(|node| !failed.contains(node));
+
         let open = || sites.iter().filter(|site| site.role == Role::Open);
         match request.balance {
             _ if open().next().is_none() => {}
@@ -65,10 +76,11 @@ impl State {
             threshold: request.threshold_percent / 100.0,
             budget_bytes: request.max_bytes,
             budget_ran_out: false,
+            unseen,
             reaches: Reaches::default(),
             notes,
         };
-        state.discount_lost_replicas();
+        state.discount_lost_replicas(request.topology);
         Ok(state)
     }
 
@@ -82,13 +94,13 @@ impl State {
             .iter_mut()
             .filter(|site| site.is_supposed_lost)
             .for_each(|site| site.role = Role::Dead);
-        self.discount_lost_replicas();
+        self.discount_lost_replicas(request.topology);
         Some(failure)
     }
 
     /// Replicas on dead or leaving nodes stop counting, and leave room for copies.
-    fn discount_lost_replicas(&mut self) {
-        self.reaches = reaches(&self.map, &self.sites);
+    fn discount_lost_replicas(&mut self, topology: &Topology) {
+        self.reaches = reaches(&self.map, &self.sites, topology, &self.unseen);
         if self.sites.iter().all(Site::lasts) {
             return;
         }
@@ -274,7 +286,9 @@ impl State {
     }
 }
 
-fn mark_failed(sites: &mut [Site], request: &Request<'_>) -> Result<(), PlanError> {
+/// The nodes of the topology that `--fail` names.
+fn failed_nodes(sites: &[Site], request: &Request<'_>) -> Result<BTreeSet<usize>, PlanError> {
+    let mut failed = BTreeSet::new();
     let (nodes, index) = (&request.topology.nodes, request.topology.index());
     for name in request.failed {
         let path = name.trim_matches('/');
@@ -292,12 +306,11 @@ fn mark_failed(sites: &mut [Site], request: &Request<'_>) -> Result<(), PlanErro
                 ]
                 .contains(&&path.to_owned())
         };
-        if !(0..nodes.len()).any(is_lost) {
+        let lost: Vec<usize> = (0..nodes.len()).filter(|&node| is_lost(node)).collect();
+        if lost.is_empty() {
             return Err(PlanError::UnknownFailure(name.clone()));
         }
-        sites
-            .iter_mut()
-            .for_each(|site| site.is_supposed_lost |= site.node.is_some_and(is_lost));
+        failed.extend(lost);
     }
-    Ok(())
+    Ok(failed)
 }

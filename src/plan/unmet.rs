@@ -9,6 +9,7 @@ use super::state::State;
 use super::{Assessment, Balance, Reason, Request};
 use crate::hadoop::Storage;
 use crate::names::some_of;
+use crate::topology::Topology;
 
 const STORAGE_REMEDY: &str = "Plan with --namenode, which asks for each DataNode's storage types, or let `hdfs \
                               balancer` put the first blocks there";
@@ -20,6 +21,7 @@ pub(super) fn unmet_goals(
     obstacles: &BTreeMap<Obstacle, u64>,
 ) -> Vec<String> {
     let mut unmet = unmet_repairs(state, after, obstacles);
+    unmet.extend(racks_in_doubt(state, request.topology, after));
     if !unmet.is_empty() {
         unmet.extend(absent_nodes(state));
     }
@@ -48,9 +50,7 @@ pub(super) fn safe_mode(request: &Request<'_>) -> Option<String> {
 
 /// The DataNodes that are dead or in maintenance.
 pub(super) fn absent_nodes(state: &State) -> Vec<String> {
-    let dead = addresses(state, |site| {
-        site.role == Role::Dead && !site.is_supposed_lost
-    });
+    let dead = addresses(state, Site::may_return);
     let in_maintenance = addresses(state, |site| {
         site.role == Role::Fixed(SetAside::Maintenance)
     });
@@ -90,6 +90,23 @@ fn unmet_repairs(
         ));
     }
     unmet
+}
+
+fn racks_in_doubt(state: &State, topology: &Topology, after: &Assessment) -> Option<String> {
+    if after.racks_in_doubt == 0 {
+        return None;
+    }
+    let dead = state.sites.iter().filter(|site| site.may_return());
+    let doubtful = dead
+        .filter_map(|site| site.node)
+        .chain(state.unseen.iter().copied());
+    Some(format!(
+        "{} blocks would be lost with one rack, and it is undetermined whether the racks allow better: it is not \
+         known whether {} are DataNodes of their nameservice. A NameNode that restarts forgets the dead ones. Start \
+         any that are, and take any that are not out of topology.yaml and rackscope.yaml.",
+        after.racks_in_doubt,
+        some_of(doubtful.map(|node| &topology.nodes[node].machine.name))
+    ))
 }
 
 fn explain(state: &State, obstacle: Obstacle, count: u64) -> String {

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::reach::Reach;
+use super::reach::{RackLimits, Reach};
 use super::site::{Groups, HOST, RACK};
 use crate::hadoop::Coding;
 
@@ -80,17 +80,30 @@ impl View {
 
     /// Whether the racks allow a layout that outlives any one of them.
     pub(super) fn can_outlive_a_rack(&self) -> bool {
-        self.reach.possible_racks > 1 && self.reach.least_share <= self.spare()
+        self.outlives_a_rack_within(self.reach.possible)
+    }
+
+    fn outlives_a_rack_within(&self, limits: RackLimits) -> bool {
+        limits.racks > 1 && limits.least_share <= self.spare()
     }
 
     /// Whether it is in one rack, or one rack's loss would destroy it, where the racks allow better.
     pub(super) fn depends_on_a_rack(&self) -> bool {
-        self.lacks_a_second_rack()
-            || (self.can_outlive_a_rack() && self.most_in_one(RACK) > self.spare())
+        self.falls_short_of(self.reach.possible)
     }
 
-    fn lacks_a_second_rack(&self) -> bool {
-        self.distinct(RACK) < self.wanted.min(self.reach.possible_racks).min(2)
+    /// The same, if VMs that are not known to be its DataNodes turn out to be.
+    pub(super) fn may_depend_on_a_rack(&self) -> bool {
+        self.reach.conceivable != self.reach.possible && self.falls_short_of(self.reach.conceivable)
+    }
+
+    fn falls_short_of(&self, limits: RackLimits) -> bool {
+        self.lacks_a_second_rack(limits)
+            || (self.outlives_a_rack_within(limits) && self.most_in_one(RACK) > self.spare())
+    }
+
+    fn lacks_a_second_rack(&self, limits: RackLimits) -> bool {
+        self.distinct(RACK) < self.wanted.min(limits.racks).min(2)
     }
 
     /// As HDFS asks: two racks for replicas, and as many as there are for fragments.
@@ -126,7 +139,9 @@ impl View {
     pub(super) fn is_overfull(&self, rack: &Groups) -> bool {
         let count = self.count(RACK, rack);
         count > 1
-            && (count > self.rack_share() || self.racks_lacking() > 0 || self.lacks_a_second_rack())
+            && (count > self.rack_share()
+                || self.racks_lacking() > 0
+                || self.lacks_a_second_rack(self.reach.possible))
     }
 
     /// Whether one more replica in this rack is in keeping with the best spread.

@@ -70,7 +70,12 @@ impl Active {
         // Asked first, so that a snapshot that is taken during the walk does not count as passed over.
         let mut unwalked = Vec::new();
         if with_snapshots {
-            unwalked = self.namenode.snapshot_folders();
+            match self.namenode.snapshot_folders() {
+                Ok(folders) => unwalked = folders,
+                Err(error) => reader.leave_out(format!(
+                    "Any snapshots that fsck passed over, which only the NameNode would name: {error:#}."
+                )),
+            }
         }
         reader.read(self.namenode.fsck(subtree, with_snapshots)?)?;
 

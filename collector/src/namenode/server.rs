@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use rackscope::hadoop::{DataNode, read_datanodes};
 use rackscope_input::Source;
 use serde_json::{Map, Value};
@@ -70,8 +70,10 @@ impl NameNode {
 
     /// Null if there is no such bean.
     fn parse_bean(&self, text: &str) -> Result<Value> {
-        let source = Source::new(&self.port.page_name("jmx"), text.as_bytes())?;
+        let name = self.port.page_name("jmx");
+        let source = Source::new(&name, text.as_bytes())?;
         let document = source.json()?.into_iter().next().unwrap_or_default();
+        ensure!(document["beans"].is_array(), "{name} is not Hadoop's JMX");
         Ok(document["beans"][0].clone())
     }
 
@@ -104,17 +106,19 @@ impl NameNode {
     }
 
     /// The folders that have snapshots, without a slash at their end. A Router does not say.
-    pub(super) fn snapshot_folders(&self) -> Vec<String> {
-        let bean = self.bean("NameNode", "SnapshotInfo").unwrap_or_default();
+    pub(super) fn snapshot_folders(&self) -> Result<Vec<String>> {
+        let bean = match self.bean("NameNode", "SnapshotInfo") {
+            Err(error) if error.is::<NoSuchPage>() => Value::Null,
+            bean => bean?,
+        };
         let listed = bean["SnapshottableDirectories"]
             .as_array()
             .into_iter()
             .flatten();
         let in_use = listed.filter(|folder| folder["snapshotNumber"].as_u64() > Some(0));
         let paths = in_use.filter_map(|folder| folder["path"].as_str());
-        paths
-            .map(|path| path.trim_end_matches('/').to_owned())
-            .collect()
+        let folders = paths.map(|path| path.trim_end_matches('/').to_owned());
+        Ok(folders.collect())
     }
 
     /// The NameNodes that a Router knows, and whether each is active.

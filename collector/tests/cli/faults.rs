@@ -36,7 +36,7 @@ impl Desk {
         (answer, output.status.code().unwrap())
     }
 
-    fn check_files(&self, balance: &str) -> (Value, i32) {
+    pub(crate) fn check_files(&self, balance: &str) -> (Value, i32) {
         let files = ["--fsck", "fsck.txt", "--dfs-report", "report.txt"];
         self.check(&[&files[..], &["--balance", balance]].concat())
     }

@@ -1,6 +1,7 @@
 //! The real `rackscope`, on files and on a mock NameNode.
 #![allow(clippy::unwrap_used)]
 
+mod absent_nodes;
 mod commands;
 mod faults;
 mod forms;

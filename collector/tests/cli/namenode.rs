@@ -271,10 +271,20 @@ fn snapshots_that_fsck_did_not_walk_are_named() {
         bean(json!({ "SnapshottableDirectories": folders })),
     );
     let fsck = ("/fsck", desk.read("fsck.txt"));
-    let (namenode, _) = serve(vec![status("active"), info("BP-1"), snapshots, fsck]);
+    let (namenode, _) = serve(vec![
+        status("active"),
+        info("BP-1"),
+        snapshots,
+        fsck.clone(),
+    ]);
 
     let gaps = desk.check(&["--namenode", &namenode]).0["not_read"].to_string();
     assert!(gaps.contains("The snapshots of /theirs on"), "{gaps}");
     let (subtree, _) = desk.check(&["--namenode", &namenode, "--path", "/d"]);
     assert_eq!(subtree["not_read"], json!([]));
+
+    let broken = ("SnapshotInfo", "<html>Try again later</html>".to_owned());
+    let (namenode, _) = serve(vec![status("active"), info("BP-1"), broken, fsck]);
+    let gaps = desk.check(&["--namenode", &namenode]).0["not_read"].to_string();
+    assert!(gaps.contains("Any snapshots"), "{gaps}");
 }
