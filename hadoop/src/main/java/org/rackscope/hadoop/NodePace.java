@@ -19,7 +19,7 @@ final class NodePace {
   private long rest;
   private long troubledSince;
   private long restsUntil;
-  private boolean isGivenUp;
+  private boolean isTroubled;
 
   NodePace(int most) {
     this.most = most;
@@ -30,9 +30,9 @@ final class NodePace {
     return transfers < limit && !isResting(now);
   }
 
-  /** Its steps are not worth waiting for. After each rest it still gets another try. */
-  boolean isHopeless(long now) {
-    return isGivenUp && isResting(now);
+  /** It has failed or been busy for minutes. After each rest it still gets one more try. */
+  boolean isTroubled() {
+    return isTroubled;
   }
 
   private boolean isResting(long now) {
@@ -49,7 +49,7 @@ final class NodePace {
 
   void succeeded() {
     rests = 0;
-    isGivenUp = false;
+    isTroubled = false;
     limit = Math.min(most, limit + 1);
   }
 
@@ -78,6 +78,6 @@ final class NodePace {
     rest = rests == 0 ? FIRST_REST : Math.min(LONGEST_REST, 2 * rest);
     rests++;
     restsUntil = now + rest;
-    isGivenUp = now - troubledSince > patience;
+    isTroubled = now - troubledSince > patience;
   }
 }

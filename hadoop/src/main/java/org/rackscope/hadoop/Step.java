@@ -32,6 +32,8 @@ final class Step {
   final String pool;
   /** Equal for the steps of one block or group. */
   final Object blockKey;
+  /** Set by the queue where the step is to be given up untried, for this node's sake. */
+  String hopelessNode;
   private Tries tries;
 
   Step(String line) {

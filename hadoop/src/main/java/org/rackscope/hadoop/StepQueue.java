@@ -1,12 +1,15 @@
 package org.rackscope.hadoop;
 
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Iterator;
 import java.util.LinkedList;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.TimeUnit;
 import java.util.function.LongSupplier;
 
 /** Hands out steps in the plan's order, as far as each node's pace allows, and one at a time for a block. */
@@ -17,12 +20,22 @@ final class StepQueue {
   private static final int MOST_BUSY_BLOCKS = 3000;
   /** Nobody announces the end of a rest. */
   private static final long WAKE_MS = 250;
+  /** As long as a troubled node's rest. */
+  private static final long SET_ASIDE_NANOS = TimeUnit.SECONDS.toNanos(10);
 
   private final LinkedList<Step> waiting;
   private final int mostPerNode;
   private final LongSupplier nanoClock;
   private final Map<String, NodePace> paces = new HashMap<>();
   private final Set<Object> busyBlocks = new HashSet<>();
+  /** Those of the busy blocks that test a troubled node. */
+  private final Set<Object> trials = new HashSet<>();
+  /** The steps of troubled nodes, and their blocks' later ones, so that they hold up no others. */
+  private final List<Step> setAside = new ArrayList<>();
+  private final Set<Object> setAsideBlocks = new HashSet<>();
+  private long recalledAt;
+  /** Only troubled nodes' steps were left, so those are now handed out to be given up. */
+  private boolean givesUp;
 
   StepQueue(Collection<Step> steps, int mostPerNode) {
     this(steps, mostPerNode, System::nanoTime);
@@ -37,7 +50,7 @@ final class StepQueue {
   /** Waits for a step that may start. Null once every step has finished. */
   synchronized Step take() throws InterruptedException {
     Step step = poll();
-    while (step == null && !(waiting.isEmpty() && busyBlocks.isEmpty())) {
+    while (step == null && !(waiting.isEmpty() && setAside.isEmpty() && busyBlocks.isEmpty())) {
       wait(WAKE_MS);
       step = poll();
     }
@@ -50,23 +63,70 @@ final class StepQueue {
       return null;
     }
     long now = nanoClock.getAsLong();
+    if (!setAside.isEmpty() && (now - recalledAt > SET_ASIDE_NANOS || hasNoOtherWork())) {
+      recall(now);
+    }
+    Step step = startFirst(now);
+
+    if (step == null && !setAside.isEmpty() && hasNoOtherWork()) {
+      givesUp = true;
+      recall(now);
+      step = startFirst(now);
+    }
+    return step;
+  }
+
+  private boolean hasNoOtherWork() {
+    return waiting.isEmpty() && busyBlocks.size() == trials.size();
+  }
+
+  private void recall(long now) {
+    waiting.addAll(0, setAside);
+    setAside.clear();
+    setAsideBlocks.clear();
+    recalledAt = now;
+  }
+
+  private Step startFirst(long now) {
     Set<Object> passedOver = new HashSet<>();
     Iterator<Step> steps = waiting.iterator();
-    for (int seen = 0; seen < LOOK_AHEAD && steps.hasNext(); seen++) {
+    for (int seen = 0; seen < LOOK_AHEAD && steps.hasNext();) {
       Step step = steps.next();
-      if (passedOver.add(step.blockKey) && mayStart(step, now) && busyBlocks.add(step.blockKey)) {
+      String hopeless = hopelessNode(step, now);
+      boolean isNextOfItsBlock = passedOver.add(step.blockKey) && !busyBlocks.contains(step.blockKey);
+      if (isNextOfItsBlock && hopeless != null && !givesUp || setAsideBlocks.contains(step.blockKey)) {
         steps.remove();
-        count(step, 1);
+        setAside.add(step);
+        setAsideBlocks.add(step.blockKey);
+        continue;
+      }
+
+      boolean mayStart = hopeless != null || pace(step.from).isFree(now) && pace(step.to).isFree(now);
+      if (isNextOfItsBlock && mayStart) {
+        steps.remove();
+        start(step, hopeless);
         return step;
       }
+      seen++;
     }
     return null;
   }
 
-  private boolean mayStart(Step step, long now) {
-    NodePace from = pace(step.from);
-    NodePace to = pace(step.to);
-    return from.isFree(now) && to.isFree(now) || from.isHopeless(now) || to.isHopeless(now);
+  private void start(Step step, String hopelessNode) {
+    step.hopelessNode = hopelessNode;
+    busyBlocks.add(step.blockKey);
+    if (pace(step.from).isTroubled() || pace(step.to).isTroubled()) {
+      trials.add(step.blockKey);
+    }
+    count(step, 1);
+  }
+
+  /** An end that is troubled and not due for another try, or null. */
+  private String hopelessNode(Step step, long now) {
+    if (pace(step.from).isTroubled() && !pace(step.from).isFree(now)) {
+      return step.from;
+    }
+    return pace(step.to).isTroubled() && !pace(step.to).isFree(now) ? step.to : null;
   }
 
   private NodePace pace(String node) {
@@ -76,15 +136,6 @@ final class StepQueue {
   private void count(Step step, int change) {
     pace(step.from).count(change);
     pace(step.to).count(change);
-  }
-
-  /** The node for whose sake a step should be given up untried, or null. */
-  synchronized String hopelessNode(Step step) {
-    long now = nanoClock.getAsLong();
-    if (pace(step.from).isHopeless(now)) {
-      return step.from;
-    }
-    return pace(step.to).isHopeless(now) ? step.to : null;
   }
 
   synchronized void noteSuccess(Step step) {
@@ -122,6 +173,7 @@ final class StepQueue {
 
   synchronized void finished(Step step) {
     busyBlocks.remove(step.blockKey);
+    trials.remove(step.blockKey);
     notifyAll();
   }
 }

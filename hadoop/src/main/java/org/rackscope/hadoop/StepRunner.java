@@ -93,9 +93,8 @@ final class StepRunner {
       confirmations.awaitEarlierCopy(step, nameservice, block);
       return;
     }
-    String hopeless = queue.hopelessNode(step);
-    if (hopeless != null) {
-      finish(step, Outcome.FAILED, "not tried, because " + hopeless + " has failed or been busy for minutes");
+    if (step.hopelessNode != null) {
+      finish(step, Outcome.FAILED, "not tried, because " + step.hopelessNode + " has failed or been busy for minutes");
       return;
     }
     String objection = check.admit(step, block, target);

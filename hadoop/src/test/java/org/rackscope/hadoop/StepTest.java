@@ -8,7 +8,9 @@ import static org.junit.Assert.assertTrue;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.StringReader;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
 import org.apache.hadoop.fs.StorageType;
@@ -91,25 +93,70 @@ public class StepTest {
     assertEquals(Arrays.asList(steps[1], null), Arrays.asList(queue.poll(), queue.poll()));
   }
 
-  @Test
-  public void aFailingNodeRestsAndIsNeverBanned() {
-    AtomicLong seconds = new AtomicLong();
-    Step step = step("move", 1, 'a', 'b');
-    StepQueue queue = new StepQueue(Arrays.asList(step), 20, () -> TimeUnit.SECONDS.toNanos(seconds.get()));
-    int tries = 0;
-    for (; queue.hopelessNode(step) == null; seconds.incrementAndGet()) {
-      if (queue.poll() != null) {
-        tries++;
-        queue.noteFailure(step);
-        queue.repeat(step);
-        queue.transferred(step);
+  /** A queue of 6,000 steps to the node b, which is down at first, and one elsewhere that takes long. */
+  private static final class Outage {
+    private static final int STEPS = 6000;
+    private final AtomicLong seconds = new AtomicLong();
+    private final Step elsewhere = step("move", STEPS, 'c', 'd');
+    private final StepQueue queue;
+    private long elsewhereStartedAt;
+    private int failures;
+    private int done;
+    private int givenUp;
+
+    Outage(int downSeconds, int elsewhereEndsAt) {
+      List<Step> steps = new ArrayList<>();
+      for (int block = 0; block < STEPS; block++) {
+        steps.add(step("move", block, 'a', 'b'));
+      }
+      steps.add(elsewhere);
+      queue = new StepQueue(steps, 20, () -> TimeUnit.SECONDS.toNanos(seconds.get()));
+
+      for (; done + givenUp < STEPS && seconds.get() < 2 * elsewhereEndsAt; seconds.incrementAndGet()) {
+        if (seconds.get() == elsewhereEndsAt) {
+          queue.transferred(elsewhere);
+          queue.finished(elsewhere);
+        }
+        for (Step step = queue.poll(); step != null; step = queue.poll()) {
+          carryOut(step, seconds.get() < downSeconds);
+        }
       }
     }
-    assertEquals(Arrays.asList(16L, 126L), Arrays.asList((long) tries, seconds.get()));
 
-    seconds.addAndGet(10);
-    assertNull(queue.hopelessNode(step));
-    assertSame(step, queue.poll());
+    private void carryOut(Step step, boolean isDown) {
+      if (step == elsewhere) {
+        elsewhereStartedAt = seconds.get();
+        return;
+      }
+      if (step.hopelessNode != null) {
+        givenUp++;
+        queue.finished(step);
+      } else if (isDown) {
+        failures++;
+        queue.noteFailure(step);
+        queue.repeat(step);
+      } else {
+        done++;
+        queue.noteSuccess(step);
+        queue.finished(step);
+      }
+      queue.transferred(step);
+    }
+  }
+
+  @Test
+  public void aNodeThatComesBackDuringTheRunGetsAllItsSteps() {
+    Outage outage = new Outage(300, 600);
+    assertEquals(Arrays.asList(Outage.STEPS, 0), Arrays.asList(outage.done, outage.givenUp));
+    assertTrue("it rests between tries", outage.failures > 16 && outage.failures < 40);
+    assertEquals("its steps make way after two minutes", 125, outage.elsewhereStartedAt);
+  }
+
+  @Test
+  public void aNodeThatStaysDownIsGivenUpWhenNothingElseIsLeft() {
+    Outage outage = new Outage(Integer.MAX_VALUE, 600);
+    assertEquals(Arrays.asList(0, Outage.STEPS), Arrays.asList(outage.done, outage.givenUp));
+    assertEquals(601, outage.seconds.get());
   }
 
   @Test
