@@ -1,3 +1,4 @@
+mod logins;
 mod namenodes;
 mod production;
 mod troubles;
@@ -389,47 +390,4 @@ fn older_releases_are_read_repaired_and_given_the_policy() -> Result<()> {
         wait_until("watch replaces its own plan", || Ok(written_at() != first))?;
     }
     Ok(())
-}
-
-/// Without HTTPS, and at first without SPNEGO, as is Hadoop's default.
-#[test]
-fn plan_and_apply_work_by_ticket_and_by_each_keytab() -> Result<()> {
-    needs!(VMS, JAVA, KERBEROS);
-    let cloud = labelled("2,1/2,1")?;
-    let (_kdc, setup) = hdfs::secure(&cloud, Setup::stock(OLDER[1], &cloud.out()))?;
-    let mut hdfs = Hdfs::start(&cloud, setup)?;
-    let repair = |hdfs: &mut Hdfs<'_>, file: &str, login: &[&str]| -> Result<()> {
-        hdfs.write(file, 60, 1024)?;
-        let sums = hdfs.checksums()?;
-        assert!(hdfs.safe_percent("/")? < 100.0);
-        json(hdfs.rackscope(&["plan", "--namenode", WEB]).args(login))?;
-        json(hdfs.rackscope(&["apply", "--execute"]).args(login))?;
-        assert_eq!((hdfs.safe_percent("/")?, hdfs.checksums()?), (100.0, sums));
-        Ok(())
-    };
-    repair(&mut hdfs, "/data/by-ticket", &[])?;
-
-    hdfs.setup = hdfs::with_spnego(&cloud, hdfs.setup.clone());
-    hdfs.restart_namenode()?;
-    std::fs::remove_file(cloud.path("hadoop/conf/ticket"))?;
-    assert!(
-        failure(&mut hdfs.rackscope(&["plan", "--namenode", WEB]), 1)?.contains("needs a login")
-    );
-    assert!(
-        failure(&mut hdfs.rackscope(&["apply", "--execute"]), 1)?.contains("cannot authenticate")
-    );
-    let keytab = cloud.path("hadoop/conf/keytab").display().to_string();
-    repair(
-        &mut hdfs,
-        "/data/by-keytab",
-        &["--keytab", &keytab, "--principal", "root/master@LAB"],
-    )?;
-
-    hdfs.setup = hdfs.setup.clone().with_all(&[
-        ("dfs.balancer.keytab.enabled", "true"),
-        ("dfs.balancer.keytab.file", &keytab),
-        ("dfs.balancer.kerberos.principal", "root/master@LAB"),
-    ]);
-    hdfs.configure()?;
-    repair(&mut hdfs, "/data/by-the-balancers-keytab", &[])
 }
