@@ -184,6 +184,12 @@ impl BlockMap {
         self.files[file].first_block as usize..end
     }
 
+    /// Each file's number with that of each of its blocks.
+    pub(crate) fn every_block(&self) -> impl Iterator<Item = (usize, usize)> {
+        let of_file = |file: usize| self.blocks_of(file).map(move |block| (file, block));
+        (0..self.files.len()).flat_map(of_file)
+    }
+
     pub(crate) fn file_of(&self, block: usize) -> usize {
         self.files
             .partition_point(|file| file.first_block as usize <= block)

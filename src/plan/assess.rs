@@ -103,7 +103,8 @@ impl Assessment {
         let mut hosts = vec![Loss::default(); state.sites.len()];
         let mut racks = hosts.clone();
         let mut directories = vec![DirectoryTally::default(); state.map.directories.len()];
-        for view in state.views() {
+        for (file, block) in state.map.every_block() {
+            let view = state.view(file, block);
             let mut by_host = WorstLoss::default();
             let mut by_rack = WorstLoss::default();
             let at_risk_before = all.at_risk();

@@ -30,7 +30,12 @@ impl Start {
             evicted: vec![(0, 0.0); sites],
             largest: vec![0.0; sites],
         };
-        for view in state.views().filter(|view| !view.live.is_empty()) {
+        for (file, block) in state.map.every_block() {
+            let view = state.view(file, block);
+            if view.live.is_empty() {
+                continue;
+            }
+
             let weight = start.pools[0].weight(state.map.blocks[view.block].bytes);
             for &slot in &view.live {
                 let largest = &mut start.largest[usize::from(state.map.replicas[slot].node)];

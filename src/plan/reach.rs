@@ -43,12 +43,12 @@ pub(super) fn reaches(
     let layouts: Vec<Layouts> = (0..map.pools.len()).map(layouts).collect();
 
     let mut reaches = Reaches::default();
-    for (number, file) in map.files.iter().enumerate() {
-        for block in &map.blocks[map.blocks_of(number)] {
-            reaches
-                .entry((file.pool, block.wanted))
-                .or_insert_with(|| layouts[usize::from(file.pool)].reach(block.wanted.into()));
-        }
+    for (file, block) in map.every_block() {
+        let pool = map.files[file].pool;
+        let wanted = map.blocks[block].wanted;
+        reaches
+            .entry((pool, wanted))
+            .or_insert_with(|| layouts[usize::from(pool)].reach(wanted.into()));
     }
     reaches
 }

@@ -28,7 +28,11 @@ pub(super) fn relay(state: &mut State, storage: Storage, usual_bytes: u64) -> bo
     let (pool, steps_before) = (&state.pools[storage as usize], state.steps.len());
     let weight = pool.weight(usual_bytes);
     let mut movable = Movable(vec![Vec::new(); state.sites.len()]);
-    for view in state.views().filter(|view| state.may_balance(view)) {
+    for (file, block) in state.map.every_block() {
+        let view = state.view(file, block);
+        if !state.may_balance(&view) {
+            continue;
+        }
         for &slot in &view.live {
             let (replica, bytes) = (
                 state.map.replicas[slot],

@@ -41,7 +41,8 @@ pub(super) fn repair(state: &mut State) -> BTreeMap<Obstacle, u64> {
 
     // A block takes one step and queues again, so every block leaves the worst state before any leaves the next.
     let mut queue: BTreeMap<Need, Vec<(u32, u32)>> = BTreeMap::new();
-    for view in state.views() {
+    for (file, block) in state.map.every_block() {
+        let view = state.view(file, block);
         let need = next_need(state, &view, Reason::MissingReplica);
         if let Some(obstacle) = standing_obstacle(state, &view, need) {
             count(obstacle);

@@ -143,37 +143,32 @@ impl State {
         &self.sites[usize::from(self.map.replicas[slot].node)]
     }
 
+    // A view is large, and copying it out of this function costs a tenth of a plan's time.
+    #[inline(always)]
     pub(super) fn view(&self, file: usize, block: usize) -> View {
         let wanted = self.map.blocks[block].wanted;
-        let mut view = View {
+        let mut live = SmallVec::new();
+        let mut groups = SmallVec::new();
+        for slot in self.map.slots_of(block) {
+            if !self.map.replicas[slot].counts() {
+                continue;
+            }
+            live.push(slot);
+            let site = self.site_of(slot);
+            if site.node.is_some() {
+                groups.push(site.groups);
+            }
+        }
+
+        View {
             file,
             block,
             coding: self.map.coding_of(file),
             wanted: wanted.into(),
             reach: self.reaches[&(self.map.files[file].pool, wanted)],
-            live: SmallVec::new(),
-            groups: SmallVec::new(),
-        };
-        for slot in self
-            .map
-            .slots_of(block)
-            .filter(|&slot| self.map.replicas[slot].counts())
-        {
-            view.live.push(slot);
-            let site = self.site_of(slot);
-            if site.node.is_some() {
-                view.groups.push(site.groups);
-            }
+            live,
+            groups,
         }
-        view
-    }
-
-    /// Every block.
-    pub(super) fn views(&self) -> impl Iterator<Item = View> {
-        (0..self.map.files.len()).flat_map(move |file| {
-            let blocks = self.map.blocks_of(file);
-            blocks.map(move |block| self.view(file, block))
-        })
     }
 
     /// The NameNode's count, where fsck does not say which of the replicas that it lists are live.

@@ -90,7 +90,8 @@ impl Failure {
             ..Self::default()
         };
         let mut last_file = None;
-        for view in state.views() {
+        for (file, block) in state.map.every_block() {
+            let view = state.view(file, block);
             let (now, left) = (
                 state.readable(&view, |_| false),
                 state.readable(&view, |site| site.is_supposed_lost),
@@ -197,7 +198,8 @@ fn node_balances(
     gained: &[i64],
 ) -> Vec<NodeBalance> {
     let mut held = vec![0; state.sites.len()];
-    for view in state.views() {
+    for (file, block) in state.map.every_block() {
+        let view = state.view(file, block);
         for &slot in &view.live {
             held[usize::from(state.map.replicas[slot].node)] +=
                 state.map.replica_bytes(view.block, slot, view.coding);

@@ -98,6 +98,11 @@ impl View {
     }
 
     fn falls_short_of(&self, limits: RackLimits) -> bool {
+        // Each further rack holds at least one, which settles it for nearly every block.
+        let further_racks = self.distinct(RACK).saturating_sub(1);
+        if further_racks >= self.needed() {
+            return false;
+        }
         self.lacks_a_second_rack(limits)
             || (self.outlives_a_rack_within(limits) && self.most_in_one(RACK) > self.spare())
     }

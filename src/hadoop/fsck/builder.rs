@@ -4,8 +4,8 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-use super::SNAPSHOT_FOLDER;
 use super::lines::{BlockLine, FileLine, Location};
+use super::snapshot_folder;
 use crate::hadoop::blocks::{
     Block, BlockMap, BlockPool, Coding, File, Holder, PoolSet, Replica, Standing, Storage,
 };
@@ -64,7 +64,7 @@ impl Builder {
         file.coding = header.coding;
         file.is_open = header.is_open;
         file.is_kept = is_kept;
-        file.is_in_snapshot = path.contains(SNAPSHOT_FOLDER);
+        file.is_in_snapshot = snapshot_folder(path).is_some();
         file.is_in_map = false;
         file.targets.clear();
     }

@@ -1,6 +1,6 @@
 //! The kinds of line that fsck prints. Paths are not escaped, but never hold a colon.
 
-use memchr::{memchr, memchr3, memrchr};
+use memchr::{memchr, memchr2_iter, memchr3, memrchr};
 
 use crate::hadoop::blocks::{Coding, Storage};
 
@@ -222,23 +222,29 @@ impl<'a> Location<'a> {
 }
 
 fn matches_at(text: &str, at: usize, needle: &str) -> bool {
-    text.as_bytes()[at..at + needle.len()].eq_ignore_ascii_case(needle.as_bytes())
+    let found = text.as_bytes().get(at..at + needle.len());
+    found.is_some_and(|found| found.eq_ignore_ascii_case(needle.as_bytes()))
 }
 
 /// The start must be ASCII.
 pub(super) fn starts_ignoring_case(text: &str, start: &str) -> bool {
-    text.len() >= start.len() && matches_at(text, 0, start)
+    matches_at(text, 0, start)
 }
 
-/// The needle must be ASCII.
+/// Where the needle stands, in either case. It must be ASCII, and not empty.
+fn positions(text: &str, needle: &str) -> impl DoubleEndedIterator<Item = usize> {
+    let first = needle.as_bytes()[0];
+    let lower = first.to_ascii_lowercase();
+    let upper = first.to_ascii_uppercase();
+    memchr2_iter(lower, upper, text.as_bytes()).filter(move |&at| matches_at(text, at, needle))
+}
+
 pub(super) fn split_ignoring_case<'a>(text: &'a str, needle: &str) -> Option<(&'a str, &'a str)> {
-    let at =
-        (0..=text.len().checked_sub(needle.len())?).find(|&at| matches_at(text, at, needle))?;
+    let at = positions(text, needle).next()?;
     Some((&text[..at], &text[at + needle.len()..]))
 }
 
 fn rsplit_ignoring_case<'a>(text: &'a str, needle: &str) -> Option<(&'a str, &'a str)> {
-    let at =
-        (0..=text.len().checked_sub(needle.len())?).rfind(|&at| matches_at(text, at, needle))?;
+    let at = positions(text, needle).next_back()?;
     Some((&text[..at], &text[at + needle.len()..]))
 }

@@ -9,7 +9,9 @@ mod repeats;
 mod runs;
 
 use std::collections::BTreeSet;
+use std::sync::LazyLock;
 
+use memchr::memmem::Finder;
 use rackscope_input::{InputError, Line, Source, is_chatter};
 
 use super::blocks::{BlockMap, PoolSet};
@@ -258,8 +260,9 @@ fn is_within(path: &str, folder: &str) -> bool {
 
 /// The folder that a line's path is a snapshot of.
 fn snapshot_folder(line: &str) -> Option<&str> {
-    let (folder, _) = line.split_once(SNAPSHOT_FOLDER)?;
-    Some(folder)
+    // Every line is searched, and preparing the search takes longer than making it.
+    static FINDER: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(SNAPSHOT_FOLDER));
+    Some(&line[..FINDER.find(line.as_bytes())?])
 }
 
 /// The path that a snapshot's file had when the snapshot was taken.
