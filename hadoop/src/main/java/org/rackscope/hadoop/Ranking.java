@@ -144,18 +144,27 @@ public final class Ranking {
     int best = NONE;
     int bestRank = Integer.MAX_VALUE;
     long bestKey = Long.MAX_VALUE;
-    for (int node = 0; node < keys.length; node++) {
-      if (bestRank == 0 && keys[node] > bestKey || one != NONE && racks[node] != one && racks[node] != other) {
-        continue;
-      }
+    int node = next(0, Long.MAX_VALUE, one, other);
+    while (node != NONE) {
       int rank = spreadRank(chosen, count, node);
       if ((rank < bestRank || rank == bestRank && keys[node] < bestKey) && rank >= 0 && accepts.test(node)) {
         best = node;
         bestRank = rank;
         bestKey = keys[node];
       }
+      node = next(node + 1, bestRank == 0 ? bestKey : Long.MAX_VALUE, one, other);
     }
     return best;
+  }
+
+  /** The next node worth a look. Nearly all the time goes here, and the JIT does better on a loop this small. */
+  private int next(int from, long highestKey, int one, int other) {
+    for (int node = from; node < keys.length; node++) {
+      if (keys[node] <= highestKey && (one == NONE || racks[node] == one || racks[node] == other)) {
+        return node;
+      }
+    }
+    return NONE;
   }
 
   /** Zero is ideal, one is a new host in a less handy rack, and more shares a host or a single rack. */
