@@ -167,3 +167,11 @@ impl Drop for Process {
         }
     }
 }
+
+/// Gives the calling thread a scheduling policy, named as for `chrt`.
+pub(crate) fn schedule_thread(policy: &str, priority: u8) -> Result<()> {
+    let thread = nix::unistd::gettid().to_string();
+    let mut chrt = Command::new("chrt");
+    chrt.args([policy, "--pid", &priority.to_string(), &thread]);
+    output(&mut chrt).map(drop)
+}

@@ -3,6 +3,7 @@
 
 mod switch;
 mod tap;
+mod wakeful;
 
 use std::collections::BTreeSet;
 use std::fs::File;

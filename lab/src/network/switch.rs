@@ -16,6 +16,8 @@ use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFl
 use rand::{Rng, SeedableRng};
 
 use super::Wiring;
+use super::wakeful::WakefulCores;
+use crate::process::schedule_thread;
 
 /// A timer wakes late by tens of microseconds, so the end of a probe's wait is spent awake.
 const SPIN: Duration = Duration::from_micros(80);
@@ -56,13 +58,8 @@ impl Drop for Switch {
 }
 
 fn forward(taps: &[File], wiring: &Mutex<Wiring>, is_stopping: &AtomicBool) -> Result<()> {
-    let priority = crate::process::output(std::process::Command::new("chrt").args([
-        "--fifo",
-        "--pid",
-        "50",
-        &nix::unistd::gettid().to_string(),
-    ]));
-    if priority.is_err() {
+    let cores = WakefulCores::start()?;
+    if schedule_thread("--fifo", 50).is_err() {
         eprintln!("The lab's switch has no real-time priority, so its delays are less exact.");
     }
     let (epoll, timer) = (
@@ -148,6 +145,7 @@ fn forward(taps: &[File], wiring: &Mutex<Wiring>, is_stopping: &AtomicBool) -> R
             let is_probe = is_echo || is_icmp;
             let mut delay_us = wiring.one_way_us(from, to, is_icmp, arrived);
             if is_probe {
+                cores.note_probe();
                 awake_until = arrived + AWAKE;
                 delay_us -= wiring.jitter_us * (1.0 - random.r#gen::<f64>()).ln();
             }
