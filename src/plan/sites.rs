@@ -154,12 +154,18 @@ pub(super) fn gather(
     Ok(sites)
 }
 
+fn nodes_without_a_site(sites: &[Site], topology: &Topology) -> Vec<usize> {
+    let seen: BTreeSet<usize> = sites.iter().filter_map(|site| site.node).collect();
+    let all = 0..topology.nodes.len();
+    all.filter(|node| !seen.contains(node)).collect()
+}
+
 /// The nodes of the topology that are in a known rack and run no known DataNode.
 pub(super) fn unseen_nodes(sites: &[Site], topology: &Topology) -> Vec<usize> {
-    let seen: BTreeSet<usize> = sites.iter().filter_map(|site| site.node).collect();
     let no_rack = DEFAULT_RACK.trim_start_matches('/');
-    let is_unseen = |node: &usize| !seen.contains(node) && topology.nodes[*node].rack != no_rack;
-    (0..topology.nodes.len()).filter(is_unseen).collect()
+    let mut unseen = nodes_without_a_site(sites, topology);
+    unseen.retain(|&node| topology.nodes[node].rack != no_rack);
+    unseen
 }
 
 /// A node that holds nothing shows no storage type. Unless it has told us, that is known only where the cluster has one.
@@ -279,14 +285,7 @@ fn add_empty_nodes(
          NameNode's own racks and upgrade domains, and free space on any node that pc.csv does not give it for."
             .to_owned(),
     );
-    let holding: rustc_hash::FxHashSet<usize> = sites.iter().filter_map(|site| site.node).collect();
-    let empty: Vec<_> = request
-        .topology
-        .nodes
-        .iter()
-        .enumerate()
-        .filter(|(node, _)| !holding.contains(node))
-        .collect();
+    let empty = nodes_without_a_site(sites, request.topology);
     let ports: BTreeSet<u16> = sites
         .iter()
         .filter_map(|site| split_port(&site.address).1)
@@ -295,8 +294,8 @@ fn add_empty_nodes(
         .datanode_count
         .is_some_and(|count| count >= sites.len() + empty.len());
     let mut left_out = Vec::new();
-    for (node, placed) in empty {
-        let address = placed
+    for node in empty {
+        let address = request.topology.nodes[node]
             .machine
             .spellings()
             .find_map(|name| split_port(name).0.parse::<std::net::IpAddr>().ok());

@@ -23,7 +23,8 @@ fn the_packages_run_under_systemd_and_keep_the_keys() -> Result<()> {
     package::build_into(&cloud.path("first"), VERSION)?;
     package::build_into(&cloud.path("second"), &format!("{VERSION}+next"))?;
     cloud.configure(
-        "pc: {file_mib: 8, window: 1s}\nrtt: {probe: icmp-kernel}\nclock: {longest: 20s}",
+        "pc: {file_mib: 8, window: 1s}\nrtt: {probe: icmp-kernel}\nclock: {longest: 20s}\n\
+         watch: {on_change: [sh, -c, 'java -version 2>/var/lib/rackscope/java']}",
     )?;
     // The unit has to bring its own permission for ICMP.
     cloud.network.within(2, || {
@@ -49,6 +50,12 @@ fn the_packages_run_under_systemd_and_keep_the_keys() -> Result<()> {
         vm.run("systemctl is-enabled rackscope-agent rackscope-watch")?,
         "enabled\nenabled\n"
     );
+    // Under Kerberos, watch needs Hadoop's client.
+    wait_until("a JVM has run in the sandbox", || {
+        Ok(vm
+            .run("grep -q 'Runtime Environment' /var/lib/rackscope/java")
+            .is_ok())
+    })?;
     let answer = cloud.survey(&[])?;
     // The sandbox lets the agent read its counter.
     let readings = std::fs::read_to_string(cloud.out().join("clocks.csv"))?;

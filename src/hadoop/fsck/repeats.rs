@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::SNAPSHOT_FOLDER;
+use super::snapshot_folder;
 use crate::hadoop::blocks::{Block, BlockMap};
 
 /// A block's pool and id.
@@ -81,7 +81,7 @@ fn repeated_names(map: &BlockMap) -> FxHashMap<Name, Option<Keeper>> {
 fn choose_keepers(map: &BlockMap, keepers: &mut FxHashMap<Name, Option<Keeper>>) {
     for file in 0..map.files.len() {
         let (directory, _) = map.path_of(file);
-        let is_outside_snapshots = !directory.contains(SNAPSHOT_FOLDER);
+        let is_outside_snapshots = snapshot_folder(directory).is_none();
         for block in map.blocks_of(file) {
             let Block { id, wanted, .. } = map.blocks[block];
             let Some(keeper) = keepers.get_mut(&(map.files[file].pool, id)) else {

@@ -6,7 +6,7 @@ import java.util.concurrent.TimeUnit;
 final class NodePace {
   private static final long FIRST_REST = TimeUnit.SECONDS.toNanos(1);
   /** What the Balancer rests a node for after any error. */
-  private static final long LONGEST_REST = TimeUnit.SECONDS.toNanos(10);
+  static final long LONGEST_REST = TimeUnit.SECONDS.toNanos(10);
   /** Enough for a restart. A DataNode that is gone is declared dead only after ten minutes. */
   private static final long PATIENCE_WITH_FAILURES = TimeUnit.MINUTES.toNanos(2);
   private static final long PATIENCE_WITH_REFUSALS = TimeUnit.MINUTES.toNanos(10);

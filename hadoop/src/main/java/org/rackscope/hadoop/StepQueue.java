@@ -9,7 +9,6 @@ import java.util.LinkedList;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.concurrent.TimeUnit;
 import java.util.function.LongSupplier;
 
 /** Hands out steps in the plan's order, as far as each node's pace allows, and one at a time for a block. */
@@ -20,8 +19,6 @@ final class StepQueue {
   private static final int MOST_BUSY_BLOCKS = 3000;
   /** Nobody announces the end of a rest. */
   private static final long WAKE_MS = 250;
-  /** As long as a troubled node's rest. */
-  private static final long SET_ASIDE_NANOS = TimeUnit.SECONDS.toNanos(10);
 
   private final LinkedList<Step> waiting;
   private final int mostPerNode;
@@ -63,7 +60,7 @@ final class StepQueue {
       return null;
     }
     long now = nanoClock.getAsLong();
-    if (!setAside.isEmpty() && (now - recalledAt > SET_ASIDE_NANOS || hasNoOtherWork())) {
+    if (!setAside.isEmpty() && (now - recalledAt > NodePace.LONGEST_REST || hasNoOtherWork())) {
       recall(now);
     }
     Step step = startFirst(now);
