@@ -50,7 +50,7 @@ fn the_packages_run_under_systemd_and_keep_the_keys() -> Result<()> {
         vm.run("systemctl is-enabled rackscope-agent rackscope-watch")?,
         "enabled\nenabled\n"
     );
-    // Under Kerberos, watch needs Hadoop's client.
+    // on_change runs in the sandbox, and may write to the state folder.
     wait_until("a JVM has run in the sandbox", || {
         Ok(vm
             .run("grep -q 'Runtime Environment' /var/lib/rackscope/java")

@@ -100,6 +100,7 @@ public class StepTest {
     private final Step elsewhere = step("move", STEPS, 'c', 'd');
     private final StepQueue queue;
     private long elsewhereStartedAt;
+    private int failuresUntilThen;
     private int failures;
     private int done;
     private int givenUp;
@@ -126,6 +127,7 @@ public class StepTest {
     private void carryOut(Step step, boolean isDown) {
       if (step == elsewhere) {
         elsewhereStartedAt = seconds.get();
+        failuresUntilThen = failures;
         return;
       }
       if (step.hopelessNode != null) {
@@ -150,6 +152,7 @@ public class StepTest {
     assertEquals(Arrays.asList(Outage.STEPS, 0), Arrays.asList(outage.done, outage.givenUp));
     assertTrue("it rests between tries", outage.failures > 16 && outage.failures < 40);
     assertEquals("its steps make way after two minutes", 125, outage.elsewhereStartedAt);
+    assertEquals(16, outage.failuresUntilThen);
   }
 
   @Test
