@@ -1,12 +1,15 @@
 //! Rackscope's decisions. Values go in and values come out: no sockets, no clock, no files.
 
 pub mod discovery;
+mod disks;
 pub mod hadoop;
 pub mod history;
+mod job;
 pub mod names;
 pub mod placement;
 pub mod plan;
 pub mod simulate;
+pub mod spread;
 mod stats;
 pub mod tables;
 pub mod topology;

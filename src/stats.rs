@@ -40,10 +40,15 @@ pub(crate) fn spread_about(values: &[f32], centre: f32) -> f32 {
     robust_deviation(&mut errors).unwrap_or(0.0)
 }
 
+/// Zero if there are none.
+pub(crate) fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len().max(1) as f64
+}
+
 /// The population standard deviation.
 pub(crate) fn deviation(values: &[f64]) -> f64 {
     let count = values.len().max(1) as f64;
-    let mean = values.iter().sum::<f64>() / count;
+    let mean = mean(values);
     (values
         .iter()
         .map(|value| (value - mean).powi(2))

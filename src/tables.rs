@@ -74,6 +74,8 @@ pub struct Capacity {
 }
 
 impl Capacity {
+    pub(crate) const PLAUSIBLE_MB_S: std::ops::Range<f64> = 1e-6..1e12;
+
     /// A row without a figure is left out: missing is not zero.
     pub fn read(source: Source<'_>) -> Result<Vec<Self>, InputError> {
         const COLUMNS: &[Column] = &[
@@ -89,7 +91,7 @@ impl Capacity {
             let Some(read_mb_s) = row.number(1)? else {
                 return Ok(None);
             };
-            if !(1e-6..1e12).contains(&read_mb_s) {
+            if !Self::PLAUSIBLE_MB_S.contains(&read_mb_s) {
                 let problem = format!("a speed of {read_mb_s} MB/s cannot be right");
                 return Err(row
                     .line

@@ -9,8 +9,9 @@ use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::{Bytes, Incoming};
 use hyper::{Request, Response, StatusCode};
 use rackscope_wire::{
-    Call, ExchangeTicks, GetCounters, GetHypervisor, GetStatus, MeasureNetLoad, MeasureRtt,
-    OpenClock, OpenEcho, PROTOCOL, PrepareDisks, ReadDisks, Refusal, ReleaseDisks, Status, limits,
+    Call, ExchangeTicks, GetCounters, GetHypervisor, GetSlices, GetStatus, MeasureNetLoad,
+    MeasureRtt, OpenClock, OpenEcho, PROTOCOL, PrepareDisks, ReadDisks, Refusal, ReleaseDisks,
+    Status, limits,
 };
 
 use crate::config::Settings;
@@ -137,6 +138,12 @@ impl Agent {
             }
             ReadDisks::NAME => {
                 handle(body, async |call: ReadDisks| self.disks.read(call).await).await
+            }
+            GetSlices::NAME => {
+                handle(body, async |call: GetSlices| {
+                    self.disks.slices(call.benchmark)
+                })
+                .await
             }
             ReleaseDisks::NAME => {
                 handle(body, async |call: ReleaseDisks| {

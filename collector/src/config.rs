@@ -152,6 +152,7 @@ section!(Watch {
     plan_every: Duration = Duration::from_secs(6 * 3600),
     snapshots: bool = true,
     balance: Balance = Balance::Pc,
+    exclude: Vec<String> = Vec::new(),
     threshold_percent: f64 = Request::USUAL_THRESHOLD_PERCENT,
     max_fill_percent: f64 = Request::USUAL_MAX_FILL_PERCENT,
     on_change: Vec<String> = Vec::new(),
@@ -273,6 +274,10 @@ impl Config {
                     .iter()
                     .all(|&share| share > 0.0 && share <= 100.0),
                 "watch.threshold_percent and max_fill_percent must be above 0 and at most 100",
+            ),
+            (
+                self.watch.exclude.iter().all(|path| path.starts_with('/')),
+                "each path of watch.exclude must start with /",
             ),
         ];
         rules

@@ -11,6 +11,7 @@ mod knowledge;
 mod namenode;
 mod publish;
 mod report;
+mod speeds;
 mod watch;
 
 fn main() -> std::process::ExitCode {

@@ -59,6 +59,7 @@ watch:
   plan_every: 6h
   snapshots: true           # false spares the NameNode the walk through every snapshot
   balance: pc
+  exclude: []               # HDFS trees that are repaired but not balanced
   threshold_percent: 5
   max_fill_percent: 90
   on_change: []             # a program and its arguments; no shell is involved

@@ -1,7 +1,6 @@
 //! A host's disk is a cgroup with a read limit, which the processes of its VMs share.
 
-use std::io::{BufRead, Read};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -44,7 +43,13 @@ impl Disks {
     }
 
     pub fn limit(&self, host: usize, mb_s: f64) -> Result<()> {
-        let (group, device, bytes) = (&self.groups[host], &self.device, (mb_s * 1e6) as u64);
+        self.limit_on(&self.device, host, mb_s)
+    }
+
+    /// `device` is `major:minor`.
+    pub fn limit_on(&self, device: &str, host: usize, mb_s: f64) -> Result<()> {
+        let group = &self.groups[host];
+        let bytes = (mb_s * 1e6) as u64;
         let written = match group.join("blkio.throttle.read_bps_device") {
             v1 if v1.exists() => std::fs::write(v1, format!("{device} {bytes}")),
             _ => std::fs::write(group.join("io.max"), format!("{device} rbps={bytes}")),
@@ -69,25 +74,4 @@ pub fn own_cgroup(controller: &str, mount: &str) -> Result<PathBuf> {
         .map(|(_, path)| root.join(path));
     // In a container the mount may show only its own part of the tree.
     Ok(own.filter(|own| own.is_dir()).unwrap_or(root))
-}
-
-/// A VM's reader in the scan benchmark: it reads each file that it is given, and answers with a line.
-pub fn serve_reads() -> Result<()> {
-    const CHUNK: usize = 128 * 1024;
-    let mut storage = vec![0; CHUNK + 4096];
-    let start = storage.as_ptr().addr().wrapping_neg() % 4096;
-    for path in std::io::stdin().lock().lines() {
-        let mut file = std::fs::File::options()
-            .read(true)
-            .custom_flags(nix::libc::O_DIRECT)
-            .open(path?)?;
-        for _ in 0..file.metadata()?.len().div_ceil(CHUNK as u64) {
-            anyhow::ensure!(
-                file.read(&mut storage[start..][..CHUNK])? > 0,
-                "the file shrank"
-            );
-        }
-        println!("read");
-    }
-    Ok(())
 }

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::Parser;
-use rackscope_lab::{bench, demo, disks, needs, package, scratch, workspace};
+use rackscope_lab::{bench, demo, needs, package, scratch, workspace};
 
 /// Rackscope's test bed
 #[derive(Parser)]
@@ -32,9 +32,6 @@ enum Task {
     },
     /// Build the Debian packages and the release tarball into target/packages
     Package,
-    /// Read each file named on standard input, directly from its disk
-    #[command(hide = true)]
-    ReadFiles,
 }
 
 fn main() -> Result<()> {
@@ -46,7 +43,6 @@ fn main() -> Result<()> {
         Task::Package => workspace::build()
             .and_then(|()| package::build())
             .map(|built| println!("Packages are in {}", built.display())),
-        Task::ReadFiles => disks::serve_reads(),
     }
 }
 

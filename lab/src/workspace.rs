@@ -47,11 +47,12 @@ pub fn build() -> Result<()> {
     Ok(())
 }
 
-pub fn maven(arguments: &[&str]) -> Result<String> {
+/// `project` is a folder of the workspace.
+pub fn maven(project: &str, arguments: &[&str]) -> Result<String> {
     output(
         Command::new("mvn")
             .args(["--batch-mode", "--quiet", "--file"])
-            .arg(root().join("hadoop"))
+            .arg(root().join(project))
             .args(arguments),
     )
 }
@@ -59,8 +60,9 @@ pub fn maven(arguments: &[&str]) -> Result<String> {
 /// Builds the jar and its tests, once a run.
 pub fn jar() -> Result<PathBuf> {
     static BUILT: std::sync::OnceLock<Result<String, String>> = std::sync::OnceLock::new();
-    let built = BUILT
-        .get_or_init(|| maven(&["package", "-DskipTests"]).map_err(|error| format!("{error:#}")));
+    let built = BUILT.get_or_init(|| {
+        maven("hadoop", &["package", "-DskipTests"]).map_err(|error| format!("{error:#}"))
+    });
     built
         .clone()
         .map(|_| root().join("hadoop/target/rackscope-hadoop.jar"))

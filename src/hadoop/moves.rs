@@ -16,6 +16,8 @@ pub struct Move {
     pub path: Option<String>,
     /// The block pool, which names the nameservice. Older plans do not say.
     pub pool: Option<String>,
+    /// Whether its reason is balance and not safety.
+    pub is_for_balance: bool,
 }
 
 impl Move {
@@ -28,6 +30,7 @@ impl Move {
             Column::required(&["to"]),
             Column::optional(&["path"]),
             Column::optional(&["pool"]),
+            Column::optional(&["reason"]),
         ];
         let mut table = Table::new(source.with_size_limit(16 << 30))?;
         table.require_header(COLUMNS)?;
@@ -52,7 +55,9 @@ impl Move {
                 return Err(wrong(&action, "move or copy"));
             }
             let block_id = block.strip_prefix("blk_").and_then(|id| id.parse().ok());
+            let reason = row.optional(7)?.unwrap_or_default().to_lowercase();
             moves.push(Self {
+                is_for_balance: reason.starts_with("balance"),
                 is_copy: action == "copy",
                 block_id: block_id
                     .ok_or_else(|| wrong(&block, "a block such as blk_1073741825"))?,

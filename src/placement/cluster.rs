@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::disks::{Disks, Reader};
+use crate::job::{JobModel, Worker};
 use crate::names::number_groups;
 use crate::stats::median;
 use crate::tables::{Capacity, NetLoad};
@@ -152,6 +154,26 @@ impl Cluster {
 
     pub fn set_free_bytes(&mut self, node: usize, free_bytes: u64) {
         self.nodes[node].free_bytes = free_bytes;
+    }
+
+    /// For jobs on this cluster, whose disks are inferred from the hosts and their speeds.
+    pub(crate) fn job_model(&self) -> JobModel {
+        let reader = |node: &Member| Reader {
+            host: node.host,
+            read_mb_s: Some(node.read_mb_s),
+            spread: None,
+            tested_disk: None,
+        };
+        let disks = Disks::find(&self.nodes.iter().map(reader).collect::<Vec<_>>());
+        let worker = |(node, &disk): (&Member, &usize)| Worker {
+            disk,
+            rack: node.rack,
+            runs_tasks: true,
+        };
+        JobModel {
+            workers: self.nodes.iter().zip(&disks.disk_of).map(worker).collect(),
+            disk_mb_s: disks.disk_mb_s(),
+        }
     }
 
     pub(crate) fn is_loaded(&self, node: usize) -> bool {

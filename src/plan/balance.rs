@@ -1,7 +1,7 @@
 //! Brings every node within the threshold of its target, in as few moves as it can.
 //!
 //! A move from a node above its band to one below does double duty, so those come first, and large
-//! blocks before small. Each sweep walks the files in order, which needs no index by node.
+//! blocks before small. Each sweep walks the files, which needs no index by node.
 
 use super::pool::Share;
 use super::relay::relay;
@@ -12,6 +12,13 @@ use crate::hadoop::{Standing, Storage};
 
 /// From this many blocks a file's own spread is minded.
 const LARGE_FILE: usize = 8;
+/// Distances from the target, as shares of it. The farthest nodes are served first, where a budget or the
+/// lean plan may cut the plan short.
+const URGENCIES: [f64; 5] = [1.6, 0.8, 0.4, 0.2, 0.1];
+/// A sweep takes runs of this many files, and passes over the namespace this often to have them all. One that
+/// ends early has then touched every directory alike, where in order it would have emptied the first and left the last.
+const FILES_IN_A_RUN: usize = 8;
+const PASSES: usize = 16;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
@@ -76,84 +83,123 @@ struct Sweep {
     least_bytes: u64,
     /// Only nodes this far above their target give.
     least_deviation: f64,
+    /// Only nodes up to this far above their target take.
+    most_deviation: f64,
+}
+
+impl Sweep {
+    fn new(storage: Storage, phase: Phase, pick: Pick, least_bytes: u64) -> Self {
+        Self {
+            storage,
+            phase,
+            pick,
+            least_bytes,
+            least_deviation: f64::MIN,
+            most_deviation: f64::MAX,
+        }
+    }
+
+    fn gives(&self, share: &Share) -> bool {
+        self.phase.gives(share) && share.deviation(0.0) >= self.least_deviation
+    }
+
+    fn takes(&self, share: &Share) -> bool {
+        self.phase.takes(share) && share.deviation(0.0) <= self.most_deviation
+    }
 }
 
 pub(super) fn balance(state: &mut State) {
+    if state.balance.follows_pc() {
+        state.aim_at_disks();
+        for storage in Storage::MOVABLE {
+            serve_jobs_first(state, storage);
+        }
+    }
+    state.aim(false);
     if state.balance == Balance::None {
         return;
     }
-    let usual = usual_block_bytes(state);
+
     for storage in Storage::MOVABLE {
-        settle(state, storage, usual);
+        settle(state, storage);
         while !state.pools[storage as usize].is_balanced()
             && !state.budget_ran_out
-            && relay(state, storage, usual)
+            && relay(state, storage, state.usual_block_bytes)
         {
-            settle(state, storage, usual);
+            settle(state, storage);
         }
     }
 }
 
+/// A job waits for the disks that have far too much, and loses those that run out of blocks.
+fn serve_jobs_first(state: &mut State, storage: Storage) {
+    for urgency in URGENCIES {
+        for pick in picks(state) {
+            let mut to_the_starved = Sweep::new(
+                storage,
+                Phase::OverToShort,
+                pick,
+                state.usual_block_bytes / 2,
+            );
+            to_the_starved.most_deviation = -urgency;
+            sweep(state, to_the_starved);
+        }
+        for pick in picks(state) {
+            let mut from_the_crowded = Sweep::new(
+                storage,
+                Phase::OverToShort,
+                pick,
+                state.usual_block_bytes / 2,
+            );
+            from_the_crowded.least_deviation = urgency;
+            sweep(state, from_the_crowded);
+        }
+    }
+}
+
+fn picks(state: &State) -> Vec<Pick> {
+    if !state.balance.follows_pc() {
+        return vec![Pick::Untouched, Pick::Unmoved];
+    }
+    let mut picks = [2.0, 1.4, 1.15, 1.0].map(Pick::Surplus).to_vec();
+    picks.extend([Pick::SmallFiles, Pick::Unmoved]);
+    picks
+}
+
 /// Sweeps until no single move helps.
-fn settle(state: &mut State, storage: Storage, usual: u64) {
+fn settle(state: &mut State, storage: Storage) {
+    let usual = state.usual_block_bytes;
     let sizes = if state.balance == Balance::Count {
         vec![0]
     } else {
         vec![usual, usual / 2, usual / 16, 1]
     };
-    let picks = match state.balance {
-        Balance::Pc => [
-            &[2.0, 1.4, 1.15, 1.0].map(Pick::Surplus)[..],
-            &[Pick::SmallFiles, Pick::Unmoved],
-        ]
-        .concat(),
-        _ => vec![Pick::Untouched, Pick::Unmoved],
+    let has_budget = state.budget_bytes.is_some();
+    let mut sweep_all = |phases: &[Phase], least_deviation: f64| {
+        for &least_bytes in &sizes {
+            for &phase in phases {
+                for pick in picks(state) {
+                    let mut next = Sweep::new(storage, phase, pick, least_bytes);
+                    next.least_deviation = least_deviation;
+                    sweep(state, next);
+                }
+            }
+        }
     };
-    // A budget goes to the nodes that are farthest out.
-    let urgencies: &[f64] = if state.budget_bytes.is_some() {
-        &[1.6, 0.8, 0.4, 0.2, 0.1]
-    } else {
-        &[]
-    };
-    for &least_deviation in urgencies.iter().chain(&[f64::MIN]) {
-        let phases = if least_deviation > 0.0 {
-            &Phase::EXACT[..2]
-        } else {
-            &Phase::EXACT[..]
-        };
-        for (&least_bytes, &phase) in sizes
-            .iter()
-            .flat_map(|size| phases.iter().map(move |phase| (size, phase)))
-        {
-            picks.iter().for_each(|&pick| {
-                sweep(
-                    state,
-                    Sweep {
-                        storage,
-                        phase,
-                        pick,
-                        least_bytes,
-                        least_deviation,
-                    },
-                )
-            });
+    if has_budget {
+        for urgency in URGENCIES {
+            sweep_all(&[Phase::OverToShort, Phase::OverToRoom], urgency);
         }
     }
+    sweep_all(&Phase::EXACT, f64::MIN);
+
     // Only when nothing else helps does a replica move a second time.
+    let least_bytes = sizes[sizes.len() - 1];
     for pick in [Pick::Unmoved, Pick::Any] {
         loop {
             let before = state.steps.len();
             for phase in Phase::COARSE {
-                sweep(
-                    state,
-                    Sweep {
-                        storage,
-                        phase,
-                        pick,
-                        least_bytes: sizes[sizes.len() - 1],
-                        least_deviation: f64::MIN,
-                    },
-                );
+                sweep(state, Sweep::new(storage, phase, pick, least_bytes));
             }
             if state.steps.len() == before {
                 break;
@@ -162,27 +208,16 @@ fn settle(state: &mut State, storage: Storage, usual: u64) {
     }
 }
 
-/// The size that holds the most bytes, from a sample.
-fn usual_block_bytes(state: &State) -> u64 {
-    let mut bytes_by_size = std::collections::BTreeMap::<u64, u64>::new();
-    for block in state
-        .map
-        .blocks
-        .iter()
-        .step_by((state.map.blocks.len() / 5000) | 1)
-    {
-        *bytes_by_size.entry(block.bytes).or_default() += block.bytes;
-    }
-    bytes_by_size
-        .into_iter()
-        .max_by_key(|(_, bytes)| *bytes)
-        .map_or(1, |(size, _)| size.max(1))
+/// Every file once.
+fn scattered(files: usize) -> impl Iterator<Item = usize> {
+    let starts = move |pass: usize| (pass * FILES_IN_A_RUN..files).step_by(PASSES * FILES_IN_A_RUN);
+    let run = move |start: usize| start..files.min(start + FILES_IN_A_RUN);
+    (0..PASSES).flat_map(starts).flat_map(run)
 }
 
 fn sweep(state: &mut State, sweep: Sweep) {
     let shares = &state.pools[sweep.storage as usize].shares;
-    let gives =
-        |share: &Share| sweep.phase.gives(share) && share.deviation(0.0) >= sweep.least_deviation;
+    let gives = |share: &Share| sweep.gives(share);
     let mut sweeper = Sweeper {
         sweep,
         gives_below: shares
@@ -191,7 +226,7 @@ fn sweep(state: &mut State, sweep: Sweep) {
             .collect(),
         givers: shares.iter().filter(|share| gives(share)).count(),
         targets: Shortlist::new(&state.sites, |site| {
-            sweep.phase.takes(&shares[site])
+            sweep.takes(&shares[site])
                 && state.sites[site].has_room(sweep.storage, sweep.least_bytes)
         }),
         file_bytes: vec![0.0; shares.len()],
@@ -202,13 +237,13 @@ fn sweep(state: &mut State, sweep: Sweep) {
             .map(|share| share.target)
             .sum(),
     };
-    for file in 0..state.map.files.len() {
+    for file in scattered(state.map.files.len()) {
         if sweeper.givers == 0 || sweeper.targets.is_empty() {
             return;
         }
-        let is_large =
-            state.balance == Balance::Pc && state.map.blocks_of(file).len() >= LARGE_FILE;
+        let is_large = state.balance.follows_pc() && state.map.blocks_of(file).len() >= LARGE_FILE;
         match sweep.pick {
+            _ if state.is_spared(file) => {}
             Pick::Surplus(_) if !is_large => {}
             Pick::SmallFiles if is_large => {}
             _ => sweeper.sweep_file(state, file, is_large),
@@ -268,7 +303,6 @@ impl Sweeper {
             storage,
             phase,
             pick,
-            least_deviation,
             ..
         } = self.sweep;
         let (replica, coding, pool) = (
@@ -282,7 +316,7 @@ impl Sweeper {
         );
         let (source, weight) = (&pool.shares[from], pool.weight(bytes));
         let of_file = |site: usize, more: f64| {
-            (self.file_bytes[site] + more) / (self.file_level * pool.shares[site].target)
+            (self.file_bytes[site] + more) / (self.file_level * pool.shares[site].scale)
         };
         let is_wanted = match pick {
             Pick::Any => true,
@@ -307,7 +341,7 @@ impl Sweeper {
             allowed
         };
         let judge = |to: usize| match &pool.shares[to] {
-            share if !phase.takes(share) => Judgement::Retired,
+            share if !self.sweep.takes(share) => Judgement::Retired,
             share
                 if !phase.fits(source, share, weight)
                     || !state.sites[to].has_room(storage, bytes) =>
@@ -348,7 +382,7 @@ impl Sweeper {
                     self.file_bytes[from] -= weight;
                 }
                 let source = &state.pools[storage as usize].shares[from];
-                if !phase.gives(source) || source.deviation(0.0) < least_deviation {
+                if !self.sweep.gives(source) {
                     self.gives_below[from] = 0;
                     self.givers -= 1;
                 }

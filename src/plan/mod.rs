@@ -2,8 +2,11 @@
 
 mod assess;
 mod balance;
+mod bands;
 mod bound;
+mod forecast;
 mod pool;
+mod price;
 mod reach;
 mod relay;
 mod repair;
@@ -11,6 +14,7 @@ mod rules;
 mod shortlist;
 mod site;
 mod sites;
+mod spared;
 mod state;
 mod summary;
 mod unmet;
@@ -23,10 +27,13 @@ use serde::Serialize;
 
 pub use assess::{Assessment, DirectoryRisk, Loss};
 pub(crate) use pool::rack_factors;
+pub use price::{Advice, Cost, Price};
 pub use summary::{Failure, NodeBalance, Summary, Tally};
 
+pub use crate::disks::DiskSharing;
 use crate::hadoop::{BlockMap, DataNode};
-use crate::tables::{Capacity, NetLoad, csv_cell};
+use crate::spread::Spread;
+use crate::tables::{Capacity, NetLoad, SharedDisk, csv_cell};
 use crate::topology::{Topology, Witnesses};
 use state::State;
 
@@ -40,6 +47,15 @@ pub enum Balance {
     Space,
     Reliability,
     Count,
+    /// The start of the plan for `Pc` that gives jobs nine tenths of its gain.
+    Lean,
+}
+
+impl Balance {
+    /// Whether it needs `pc.csv`.
+    pub fn follows_pc(self) -> bool {
+        matches!(self, Self::Pc | Self::Lean)
+    }
 }
 
 impl FromStr for Balance {
@@ -47,7 +63,7 @@ impl FromStr for Balance {
 
     fn from_str(name: &str) -> Result<Self, String> {
         serde_json::from_value(name.to_lowercase().into())
-            .map_err(|_| "choose from none, pc, space, reliability, count".to_owned())
+            .map_err(|_| "choose from none, pc, lean, space, reliability, count".to_owned())
     }
 }
 
@@ -76,11 +92,23 @@ pub struct Request<'a> {
     pub max_bytes: Option<u64>,
     /// VMs, hosts or racks to suppose lost.
     pub failed: &'a [String],
+    /// How sure the `capacities` are.
+    pub spreads: &'a [Spread],
+    /// Empty unless contention was tested.
+    pub shared_disks: &'a [SharedDisk],
+    /// HDFS trees that are repaired but not balanced.
+    pub excluded: &'a [String],
+    /// What each DataNode may use for moves.
+    pub bandwidth_bytes_per_s: u64,
+    /// Whether the price says what jobs gain, which takes up to a second. [`Balance::Lean`] always does.
+    pub predicts_jobs: bool,
 }
 
 impl<'a> Request<'a> {
     pub const USUAL_THRESHOLD_PERCENT: f64 = 5.0;
     pub const USUAL_MAX_FILL_PERCENT: f64 = 90.0;
+    /// `dfs.datanode.balance.bandwidthPerSec` as Hadoop 3.3 to 3.5 ship it.
+    pub const USUAL_BANDWIDTH_BYTES_PER_S: u64 = 100 << 20;
 
     pub fn new(topology: &'a Topology, balance: Balance) -> Self {
         Self {
@@ -95,6 +123,11 @@ impl<'a> Request<'a> {
             max_fill_percent: Self::USUAL_MAX_FILL_PERCENT,
             max_bytes: None,
             failed: &[],
+            spreads: &[],
+            shared_disks: &[],
+            excluded: &[],
+            bandwidth_bytes_per_s: Self::USUAL_BANDWIDTH_BYTES_PER_S,
+            predicts_jobs: false,
         }
     }
 }
@@ -171,18 +204,25 @@ pub fn plan(blocks: BlockMap, request: &Request<'_>) -> Result<Plan, PlanError> 
     let failure = state.suppose_failures(request);
     let before = Assessment::of(&state, request.topology);
     let start = bound::Start::of(&state);
+    let forecast = if request.predicts_jobs || request.balance == Balance::Lean {
+        forecast::Forecast::new(&state)
+    } else {
+        None
+    };
+
     let obstacles = loop {
         let steps_before = state.steps.len();
         state.aim(true);
         let obstacles = repair::repair(&mut state);
-        state.aim(false);
         balance::balance(&mut state);
         // A later step can free the room that a repair lacked.
         if obstacles.is_empty() || state.steps.len() == steps_before {
             break obstacles;
         }
     };
-    let summary = Summary::new(&state, request, before, &start, &obstacles, failure);
+
+    let price = Price::settle(&mut state, forecast.as_ref(), request.bandwidth_bytes_per_s);
+    let summary = Summary::new(&state, request, before, &start, &obstacles, failure, price);
     Ok(Plan { state, summary })
 }
 

@@ -62,6 +62,23 @@ impl Pool {
 impl State {
     /// Sets every node's target. `expects_copies` adds the replicas that are still to be made.
     pub(super) fn aim(&mut self, expects_copies: bool) {
+        self.aim_each_node(expects_copies);
+        if self.balance.follows_pc() {
+            for pool in &mut self.pools {
+                pool.join_disks(&self.disks.tested_disk_of);
+            }
+        }
+    }
+
+    /// The same for a balance by PC, also where it is only inferred that VMs share a disk.
+    pub(super) fn aim_at_disks(&mut self) {
+        self.aim_each_node(false);
+        for pool in &mut self.pools {
+            pool.join_disks(&self.disks.disk_of);
+        }
+    }
+
+    fn aim_each_node(&mut self, expects_copies: bool) {
         if self.pools[0].shares.is_empty() {
             self.pools = self.count_loads();
         }
@@ -72,13 +89,13 @@ impl State {
                 .iter()
                 .filter(|replica| replica.standing == Standing::Vacant)
                 .count();
-            if vacancies < replicas.len() {
+            if (1..replicas.len()).contains(&vacancies) && self.is_block_weighed(block) {
                 to_come += vacancies as f64 * self.pools[0].weight(self.map.blocks[block].bytes);
             }
         }
         let (factors, by_space) = (reliability_factors(&self.sites), self.balances_space());
-        let weight = |site: &Site, storage: Storage| match self.balance {
-            Balance::Pc => site.read_mb_s.unwrap_or(0.0),
+        let weight = |number: usize, site: &Site, storage: Storage| match self.balance {
+            Balance::Pc | Balance::Lean => self.disks.speeds[number].usual,
             Balance::Space => site.space(storage).capacity_bytes.unwrap_or(0) as f64,
             // The most reliable rack is filled three times as full as the least.
             Balance::Reliability => {
@@ -90,12 +107,6 @@ impl State {
         for (storage, pool) in Storage::MOVABLE.into_iter().zip(&mut self.pools) {
             let total =
                 pool.members().map(|share| share.load).sum::<f64>() + std::mem::take(&mut to_come);
-            let members = || {
-                pool.shares
-                    .iter()
-                    .zip(&self.sites)
-                    .filter(|(share, _)| share.is_member)
-            };
             // No node is asked to hold more than fits; what it cannot take is shared among the rest.
             let fits = |share: &Share, site: &Site| match site.space(storage).room_bytes {
                 Some(room) if self.balance == Balance::Reliability => {
@@ -103,19 +114,19 @@ impl State {
                 }
                 _ => f64::INFINITY,
             };
-            let level = fill_level(
-                total,
-                members()
-                    .map(|(share, site)| (weight(site, storage), fits(share, site)))
-                    .collect(),
-            );
-            for (share, site) in pool
-                .shares
-                .iter_mut()
-                .zip(&self.sites)
-                .filter(|(share, _)| share.is_member)
-            {
-                share.target = (level * weight(site, storage)).min(fits(share, site));
+            let mut members = Vec::new();
+            for (number, (share, site)) in pool.shares.iter().zip(&self.sites).enumerate() {
+                if share.is_member {
+                    members.push((weight(number, site, storage), fits(share, site)));
+                }
+            }
+            let level = fill_level(total, members);
+
+            for (number, (share, site)) in pool.shares.iter_mut().zip(&self.sites).enumerate() {
+                if !share.is_member {
+                    continue;
+                }
+                share.target = (level * weight(number, site, storage)).min(fits(share, site));
                 share.scale = if by_space {
                     site.space(storage).capacity_bytes.unwrap_or(0) as f64
                 } else {
@@ -124,6 +135,9 @@ impl State {
                 // The last term keeps rounding from pushing out a node that is exactly on the edge.
                 let slack = self.threshold * share.scale + 1e-12 * share.target;
                 (share.lower, share.upper) = (share.target - slack, share.target + slack);
+            }
+            if self.balance.follows_pc() {
+                pool.allow_for_noise(&self.disks.speeds);
             }
         }
     }
@@ -138,7 +152,7 @@ impl State {
             shares: vec![Share::default(); self.sites.len()],
             counts_replicas,
         });
-        for file in 0..self.map.files.len() {
+        for file in (0..self.map.files.len()).filter(|&file| self.is_weighed(file)) {
             let coding = self.map.coding_of(file);
             for (block, slot) in self
                 .map
@@ -180,7 +194,7 @@ impl State {
                         };
                     }
                 }
-            } else if self.balance != Balance::Pc || site.read_mb_s.is_some() {
+            } else if !self.balance.follows_pc() || site.read_mb_s.is_some() {
                 for storage in Storage::MOVABLE {
                     pools[storage as usize].shares[number].is_member =
                         site.storages & storage.bit() != 0;

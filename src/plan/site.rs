@@ -1,6 +1,7 @@
 //! A DataNode as the planner sees it.
 
 use crate::hadoop::{PoolSet, Storage, Volume};
+use crate::spread::Spread;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Role {
@@ -80,6 +81,9 @@ pub(super) struct Site {
     /// The block pools that it is known to serve.
     pub pools: PoolSet,
     pub read_mb_s: Option<f64>,
+    pub spread: Option<Box<Spread>>,
+    /// Its disk in `contention.csv`.
+    pub tested_disk: Option<String>,
     pub is_loaded: bool,
     pub downtime: f64,
     pub whole: Space,

@@ -400,6 +400,14 @@ fn add_tables(
             }
         },
     );
+    let names = request.spreads.iter().map(|row| row.node.as_str());
+    each_row("", names.collect(), &|site, row| {
+        site.spread = Some(Box::new(request.spreads[row].clone()));
+    });
+    let names = request.shared_disks.iter().map(|row| row.node.as_str());
+    each_row("", names.collect(), &|site, row| {
+        site.tested_disk = Some(request.shared_disks[row].disk.clone());
+    });
     let loaded_from = loaded_from(request.loads);
     each_row(
         "netload.csv",

@@ -1,6 +1,6 @@
 //! The cluster as the plan leaves it so far.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use smallvec::SmallVec;
 
@@ -8,15 +8,22 @@ use super::pool::Pool;
 use super::reach::{Reaches, reaches};
 use super::site::{Role, Site};
 use super::sites;
+use super::spared::spared_files;
 use super::summary::Failure;
 use super::view::View;
 use super::{Balance, PlanError, Reason, Request, Step};
+use crate::disks::{Disks, Reader};
 use crate::hadoop::{BlockMap, Coding, Replica, Standing, Storage};
 use crate::topology::Topology;
 
 pub(super) struct State {
     pub map: BlockMap,
     pub sites: Vec<Site>,
+    pub disks: Disks,
+    /// By file, or empty.
+    spared: Vec<bool>,
+    /// The size that holds the most bytes.
+    pub usual_block_bytes: u64,
     /// By block: fsck lists more replicas than are live, and does not say which.
     pub is_unclear: Vec<bool>,
     /// By storage type.
@@ -47,7 +54,7 @@ impl State {
         let open = || sites.iter().filter(|site| site.role == Role::Open);
         match request.balance {
             _ if open().next().is_none() => {}
-            Balance::Pc if open().all(|site| site.read_mb_s.is_none()) => {
+            Balance::Pc | Balance::Lean if open().all(|site| site.read_mb_s.is_none()) => {
                 return Err(PlanError::NoCapacities);
             }
             Balance::Space | Balance::Reliability
@@ -67,6 +74,9 @@ impl State {
         let is_unclear = (0..map.blocks.len()).map(is_unclear).collect();
         map.fragments.shrink_to_fit();
         let mut state = Self {
+            disks: find_disks(&sites),
+            spared: spared_files(&map, request.excluded, &mut notes),
+            usual_block_bytes: usual_block_bytes(&map),
             map,
             sites,
             is_unclear,
@@ -236,7 +246,22 @@ impl State {
 
     /// A replica on a node outside the topology could be on any host, so such a block is only ever repaired.
     pub(super) fn may_balance(&self, view: &View) -> bool {
-        view.live.len() == view.wanted && view.unknowns() == 0 && !self.is_in_flux(view)
+        let is_whole = view.live.len() == view.wanted && view.unknowns() == 0;
+        is_whole && !self.is_in_flux(view) && !self.is_spared(view.file)
+    }
+
+    pub(super) fn is_spared(&self, file: usize) -> bool {
+        self.spared.get(file) == Some(&true)
+    }
+
+    /// Whether a file counts towards the balance. A spared one takes up space, but skewing the other
+    /// files to make up for it would only slow the jobs that read those.
+    pub(super) fn is_weighed(&self, file: usize) -> bool {
+        !self.is_spared(file) || self.balances_space()
+    }
+
+    pub(super) fn is_block_weighed(&self, block: usize) -> bool {
+        self.spared.is_empty() || self.is_weighed(self.map.file_of(block))
     }
 
     pub(super) fn affords(&mut self, bytes: u64) -> bool {
@@ -252,12 +277,21 @@ impl State {
             storage,
             standing: Standing::Planned,
         };
-        self.shift(usize::from(step.to), storage, bytes, 1);
-        if step.reason != Reason::MissingReplica {
-            self.shift(usize::from(step.from), storage, bytes, -1);
-        }
+        self.shift(&step, storage, bytes as i64);
         self.budget_bytes = self.budget_bytes.map(|budget| budget - bytes);
         self.steps.push(step);
+    }
+
+    /// Undoes all but the first `kept` steps. Those that go must be moves.
+    pub(super) fn take_back(&mut self, kept: usize) {
+        while self.steps.len() > kept
+            && let Some(step) = self.steps.pop()
+        {
+            let replica = &mut self.map.replicas[step.slot as usize];
+            replica.node = step.from;
+            let storage = replica.storage;
+            self.shift(&step, storage, -(self.bytes_of(&step) as i64));
+        }
     }
 
     pub(super) fn coding_of(&self, block: usize) -> Option<Coding> {
@@ -274,11 +308,47 @@ impl State {
         )
     }
 
-    fn shift(&mut self, site: usize, storage: Storage, bytes: u64, sign: i64) {
-        self.sites[site].use_room(storage, sign * bytes as i64);
+    /// Bytes below zero go from the step's target back to its source.
+    fn shift(&mut self, step: &Step, storage: Storage, bytes: i64) {
+        let is_weighed = self.is_block_weighed(step.block as usize);
         let pool = &mut self.pools[storage as usize];
-        pool.shares[site].load += sign as f64 * pool.weight(bytes);
+        let weight = if is_weighed {
+            pool.weight(bytes.unsigned_abs()).copysign(bytes as f64)
+        } else {
+            0.0
+        };
+
+        self.sites[usize::from(step.to)].use_room(storage, bytes);
+        pool.shares[usize::from(step.to)].load += weight;
+        if step.reason != Reason::MissingReplica {
+            self.sites[usize::from(step.from)].use_room(storage, -bytes);
+            pool.shares[usize::from(step.from)].load -= weight;
+        }
     }
+}
+
+fn find_disks(sites: &[Site]) -> Disks {
+    let mut readers = Vec::new();
+    for site in sites {
+        readers.push(Reader {
+            host: site.groups.host.into(),
+            read_mb_s: site.read_mb_s,
+            spread: site.spread.as_deref(),
+            tested_disk: site.tested_disk.as_deref(),
+        });
+    }
+    Disks::find(&readers)
+}
+
+/// From a sample of the blocks.
+fn usual_block_bytes(map: &BlockMap) -> u64 {
+    const SAMPLED: usize = 5000;
+    let mut bytes_by_size = BTreeMap::<u64, u64>::new();
+    for block in map.blocks.iter().step_by((map.blocks.len() / SAMPLED) | 1) {
+        *bytes_by_size.entry(block.bytes).or_default() += block.bytes;
+    }
+    let usual = bytes_by_size.into_iter().max_by_key(|(_, bytes)| *bytes);
+    usual.map_or(1, |(size, _)| size.max(1))
 }
 
 /// The nodes of the topology that `--fail` names.

@@ -11,7 +11,7 @@ use super::site::Role;
 use super::sites::lacks_racks;
 use super::state::State;
 use super::unmet::{absent_nodes, safe_mode, unmet_goals};
-use super::{Assessment, Balance, Reason, Request};
+use super::{Assessment, Balance, Price, Reason, Request};
 use crate::names::some_of;
 use crate::topology::{Verdicts, Witnesses};
 
@@ -39,6 +39,11 @@ pub struct Summary {
     pub cross_rack_bytes: u64,
     /// No plan reaches every goal in fewer steps.
     pub lower_bound: u64,
+    /// Nor with fewer bytes.
+    pub lower_bound_bytes: u64,
+    pub price: Price,
+    /// The trees that were repaired but not balanced.
+    pub excluded: Vec<String>,
     pub by_reason: BTreeMap<String, Tally>,
     pub before: Assessment,
     pub after: Assessment,
@@ -54,6 +59,30 @@ pub struct Summary {
 pub struct Tally {
     pub moves: u64,
     pub bytes: u64,
+}
+
+impl Tally {
+    pub(super) fn of(moves: usize, bytes_each: u64) -> Self {
+        Self {
+            moves: moves as u64,
+            bytes: moves as u64 * bytes_each,
+        }
+    }
+
+    /// The greater of each figure.
+    pub(super) fn max(self, other: Self) -> Self {
+        Self {
+            moves: self.moves.max(other.moves),
+            bytes: self.bytes.max(other.bytes),
+        }
+    }
+}
+
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, more: Self) {
+        self.moves += more.moves;
+        self.bytes = self.bytes.saturating_add(more.bytes);
+    }
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -122,6 +151,7 @@ impl Summary {
         start: &Start,
         obstacles: &BTreeMap<Obstacle, u64>,
         failure: Option<Failure>,
+        price: Price,
     ) -> Self {
         let (mut by_reason, mut cross_rack_bytes) = (BTreeMap::<Reason, Tally>::new(), 0);
         let mut gained = vec![0_i64; state.sites.len()];
@@ -131,11 +161,7 @@ impl Summary {
                 usize::from(step.from),
                 usize::from(step.to),
             );
-            let tally = by_reason.entry(step.reason).or_default();
-            *tally = Tally {
-                moves: tally.moves + 1,
-                bytes: tally.bytes + bytes,
-            };
+            *by_reason.entry(step.reason).or_default() += Tally::of(1, bytes);
             cross_rack_bytes += if state.sites[from].groups.rack == state.sites[to].groups.rack {
                 0
             } else {
@@ -164,6 +190,7 @@ impl Summary {
         let troubles = safe_mode(request).into_iter().chain(absent_nodes(state));
         notes.extend(troubles.filter(|trouble| !unmet.contains(trouble)));
         let unconfirmed_hosts = evidence.unconfirmed_hosts(request.topology);
+        let lower_bound = start.lower_bound(state);
         Self {
             verdict: request.topology.verdict,
             evidence,
@@ -176,7 +203,10 @@ impl Summary {
             moves: state.steps.len() as u64,
             bytes: by_reason.values().map(|tally| tally.bytes).sum(),
             cross_rack_bytes,
-            lower_bound: start.lower_bound(state),
+            lower_bound: lower_bound.moves,
+            lower_bound_bytes: lower_bound.bytes,
+            price,
+            excluded: request.excluded.to_vec(),
             by_reason: by_reason
                 .into_iter()
                 .map(|(reason, tally)| (reason.name(state.balance), tally))
@@ -250,7 +280,7 @@ fn notes(state: &State, request: &Request<'_>) -> Vec<String> {
         );
     }
     let lacks_pc = state.sites.iter().filter(|site| {
-        state.balance == Balance::Pc && site.role == Role::Open && site.read_mb_s.is_none()
+        state.balance.follows_pc() && site.role == Role::Open && site.read_mb_s.is_none()
     });
     let lacks_pc = some_of(lacks_pc.map(|site| &site.address));
     if !lacks_pc.is_empty() {
@@ -258,10 +288,28 @@ fn notes(state: &State, request: &Request<'_>) -> Vec<String> {
             "Not balanced, for want of a row in pc.csv: {lacks_pc}."
         ));
     }
+    if state.balance.follows_pc() {
+        notes.extend(bursts(state));
+    }
     if state.map.lacks_storage_types {
         notes.push(
             "fsck -racks hides storage types, so all were taken for DISK. Use -locations without -racks.".to_owned(),
         );
     }
     notes
+}
+
+fn bursts(state: &State) -> Option<String> {
+    let fallen = state.sites.iter().filter(|site| {
+        let spread = site.spread.as_ref();
+        spread.is_some_and(|spread| spread.fell_from_mb_s.is_some())
+    });
+    let fallen = some_of(fallen.map(|site| &site.address));
+    (!fallen.is_empty()).then(|| {
+        format!(
+            "The read speed of {fallen} fell, as when a disk's burst credit runs out. Other VMs that read as fast \
+             may be bursting too, so nothing is moved for that difference. To measure what lasts, raise pc.window \
+             and survey again."
+        )
+    })
 }

@@ -27,6 +27,9 @@ pub(super) fn unmet_goals(
     }
     if state.balance != Balance::None {
         unmet.extend(unfilled_nodes(state));
+    }
+    // The lean plan stops short of the threshold on purpose.
+    if state.balance != Balance::None && (state.balance != Balance::Lean || state.budget_ran_out) {
         unmet.extend(unmet_balance(state, request));
     }
 
@@ -237,6 +240,9 @@ fn unmet_balance(state: &State, request: &Request<'_>) -> Option<String> {
         "their disks, or those that should take their blocks, are too full. Add space, or raise --max-fill"
     } else if are_all_within_a_block {
         "whole blocks are too coarse for the threshold. Raise --threshold"
+    } else if state.balances_space() && !request.excluded.is_empty() {
+        "what is left to move is under --exclude, or would put replicas on one host or pass the rack limit. Exclude \
+         less, or raise --threshold"
     } else if !outside.iter().all(serves_all) {
         "they do not serve every nameservice, and a block stays within its own. Plan for one nameservice at a time"
     } else {

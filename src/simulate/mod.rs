@@ -149,7 +149,7 @@ pub fn simulate(
         lost_with_a_host: worst(host, 0),
         left_single_by_a_host: worst(host, 1),
         lost_with_a_rack: worst(rack, 0),
-        scan_s: scan::scan_seconds(&blocks, &(0..counts.len()).map(seconds).collect::<Vec<_>>()),
+        scan_s: scan::scan_seconds(cluster, &blocks, workload.block_bytes),
         safe_after_recovery_percent: safe_percent(
             cluster,
             &files.concat(),

@@ -1,35 +1,22 @@
-//! A job that reads every block once from a local replica.
+//! A job that reads every block once.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use crate::job::Task;
+use crate::placement::{Cluster, Replicas};
 
-use crate::placement::Replicas;
+/// Runs are averaged until there are this many, or they have had this many tasks together.
+const MOST_RUNS: usize = 64;
+const ENOUGH_TASKS: usize = 50_000;
 
-/// Each node takes its next unread block when it is free, and needs `block_seconds[node]` for it.
-pub(super) fn scan_seconds(blocks: &[Replicas], block_seconds: &[f64]) -> f64 {
-    let mut unread_on = vec![Vec::new(); block_seconds.len()];
-    blocks
-        .iter()
-        .enumerate()
-        .rev()
-        .for_each(|(block, replicas)| {
-            replicas
-                .iter()
-                .for_each(|&node| unread_on[node].push(block))
-        });
-    // The bits of a time that is not negative sort as it does.
-    let mut free_at: BinaryHeap<Reverse<(u64, usize)>> = (0..block_seconds.len())
-        .map(|node| Reverse((0, node)))
-        .collect();
-    let (mut is_read, mut end) = (vec![false; blocks.len()], 0.0);
-    while let Some(Reverse((time, node))) = free_at.pop() {
-        end = f64::from_bits(time);
-        if let Some(block) =
-            std::iter::from_fn(|| unread_on[node].pop()).find(|&block| !is_read[block])
-        {
-            is_read[block] = true;
-            free_at.push(Reverse(((end + block_seconds[node]).to_bits(), node)));
-        }
-    }
-    end
+pub(super) fn scan_seconds(cluster: &Cluster, blocks: &[Replicas], block_bytes: u64) -> f64 {
+    let task = |replicas: &Replicas| Task {
+        bytes: block_bytes,
+        holders: replicas.iter().map(|&node| node as u16).collect(),
+    };
+    let placed = blocks.iter().filter(|replicas| !replicas.is_empty());
+    let tasks: Vec<Task> = placed.map(task).collect();
+
+    let model = cluster.job_model();
+    let runs = (ENOUGH_TASKS / tasks.len().max(1)).clamp(1, MOST_RUNS) as u64;
+    let seconds = (0..runs).map(|seed| model.seconds(&tasks, seed));
+    seconds.sum::<f64>() / runs as f64
 }

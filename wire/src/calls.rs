@@ -42,6 +42,7 @@ calls! {
     "counters": GetCounters => Counters,
     "disk/prepare": PrepareDisks => Space,
     "disk/read": ReadDisks => DiskRead,
+    "disk/slices": GetSlices => Slices,
     "disk/release": ReleaseDisks => (),
 }
 
@@ -243,6 +244,20 @@ pub struct DiskRead {
     /// When reading began and ended, margins included, on the agent's clock.
     pub began_us: u64,
     pub ended_us: u64,
+}
+
+/// Asks how the speed went within the window of the latest [`ReadDisks`].
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct GetSlices {
+    pub benchmark: u64,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Slices {
+    /// In equal parts of the window, in order.
+    pub read_mb_s: Vec<f64>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use rackscope_wire::{DiskRead, PrepareDisks, ReadDisks, Space, limits};
+use rackscope_wire::{DiskRead, PrepareDisks, ReadDisks, Slices, Space, limits};
 
 pub(crate) use probe_file::own_bytes;
 pub(crate) use volumes::{device_of, find_volumes};
@@ -18,7 +18,7 @@ pub(crate) use volumes::{device_of, find_volumes};
 use crate::clock::now_us;
 use crate::routes::window;
 use crate::rtt::RaiseOnDrop;
-use probe_file::ProbeFile;
+use probe_file::{ProbeFile, SLICES};
 
 const LEASE_US: u64 = limits::LEASE_MS as u64 * 1000;
 /// Enough for a contention search among a few hundred VMs.
@@ -32,7 +32,8 @@ struct Benchmark {
     began_us: u64,
     expires_us: AtomicU64,
     files: OnceLock<Vec<ProbeFile>>,
-    is_reading: Mutex<()>,
+    /// Those of the latest read. Locked while one runs.
+    slices_mb_s: Mutex<Vec<f64>>,
 }
 
 impl Benchmark {
@@ -42,6 +43,11 @@ impl Benchmark {
                 .expires_us
                 .load(Ordering::Relaxed)
                 .min(self.began_us + LONGEST_BENCHMARK_US)
+    }
+
+    fn lock_reads(&self) -> Result<MutexGuard<'_, Vec<f64>>> {
+        let locked = self.slices_mb_s.try_lock();
+        locked.map_err(|_| anyhow!("a read is running already"))
     }
 
     fn goes_on(&self, is_abandoned: &AtomicBool) -> Result<()> {
@@ -123,13 +129,13 @@ impl Benchmarks {
             !current.as_ref().is_some_and(|other| other.is_alive()),
             "another benchmark is running. Is a second collector at work?"
         );
-        let (began_us, files, is_reading) = (now_us(), OnceLock::new(), Mutex::new(()));
+        let began_us = now_us();
         let benchmark = Arc::new(Benchmark {
             id,
             began_us,
             expires_us: (began_us + LEASE_US).into(),
-            files,
-            is_reading,
+            files: OnceLock::new(),
+            slices_mb_s: Mutex::default(),
         });
         *current = Some(benchmark.clone());
         let (watched, benchmarks) = (Arc::downgrade(&benchmark), self.clone());
@@ -148,12 +154,20 @@ impl Benchmarks {
         Ok(benchmark)
     }
 
+    fn running(&self, id: u64) -> Result<Arc<Benchmark>> {
+        let current = self.current().clone();
+        let asked_for = current.filter(|benchmark| benchmark.id == id);
+        asked_for.context("the benchmark was stopped")
+    }
+
+    pub(crate) fn slices(&self, id: u64) -> Result<Slices> {
+        let mut slices = Slices::default();
+        slices.read_mb_s = self.running(id)?.lock_reads()?.clone();
+        Ok(slices)
+    }
+
     pub(crate) async fn read(&self, call: ReadDisks) -> Result<DiskRead> {
-        let benchmark = self
-            .current()
-            .clone()
-            .filter(|benchmark| benchmark.id == call.benchmark)
-            .context("the benchmark was stopped")?;
+        let benchmark = self.running(call.benchmark)?;
         let (margin_us, window_us) = (
             window(call.margin_ms)?.as_micros() as u64,
             window(call.window_ms)?.as_micros() as u64,
@@ -163,10 +177,7 @@ impl Benchmarks {
             "the start is too far ahead"
         );
         off_the_runtime(benchmark, move |benchmark, goes_on| {
-            let _alone = benchmark
-                .is_reading
-                .try_lock()
-                .map_err(|_| anyhow!("a read is running already"))?;
+            let mut slices_mb_s = benchmark.lock_reads()?;
             let files = benchmark
                 .files
                 .get()
@@ -186,8 +197,10 @@ impl Benchmarks {
             let speeds = side_by_side(&readers, |file| {
                 file.read(readers.len(), window, window.1 + margin_us / 2, goes_on)
             })?;
+            let of_all_readers = |slice: usize| speeds.iter().map(|own| own[slice]).sum();
+            *slices_mb_s = (0..SLICES).map(of_all_readers).collect();
             Ok(DiskRead {
-                read_mb_s: speeds.iter().sum(),
+                read_mb_s: slices_mb_s.iter().sum::<f64>() / SLICES as f64,
                 began_us,
                 ended_us: now_us(),
             })

@@ -22,6 +22,8 @@ const GRAIN_BYTES: u64 = 64 << 10;
 /// After the file, this share of the disk must still be free, up to `ENOUGH_FREE_BYTES`.
 const KEPT_FREE: f64 = 0.05;
 const ENOUGH_FREE_BYTES: u64 = 2 << 30;
+/// The parts of a window that are timed apart, to show noise and a speed that falls.
+pub(super) const SLICES: usize = 10;
 
 static OWN_BYTES: AtomicU64 = AtomicU64::new(0);
 
@@ -84,19 +86,23 @@ impl ProbeFile {
         })
     }
 
-    /// Reads round and round until `end_us`, and returns the MB/s within the window.
+    /// Reads round and round until `end_us`, and returns the MB/s in each slice of the window.
     pub(super) fn read(
         &self,
         readers: usize,
         window_us: (u64, u64),
         end_us: u64,
         goes_on: &dyn Fn() -> Result<()>,
-    ) -> Result<f64> {
+    ) -> Result<[f64; SLICES]> {
         let length = self
             .bytes
             .min(LONGEST_READ_MIB * MIB)
             .min(buffer_share(readers));
-        let (mut buffer, mut counted, mut now) = (aligned(length)?, 0.0, now_us());
+        let mut buffer = aligned(length)?;
+        let slice_us = (window_us.1 - window_us.0) / SLICES as u64;
+        let mut slices_mb_s = [0.0; SLICES];
+
+        let mut now = now_us();
         while now < end_us {
             let chunk = self.reads_begun.fetch_add(1, Ordering::Relaxed) % (self.bytes / length);
             goes_on()?;
@@ -105,12 +111,16 @@ impl ProbeFile {
                 .context("cannot read the probe file")?;
             OWN_BYTES.fetch_add(length, Ordering::Relaxed);
             let began = std::mem::replace(&mut now, now_us());
-            // A read that straddles an end of the window counts by its share inside.
-            let inside = now.min(window_us.1).saturating_sub(began.max(window_us.0));
-            counted += length as f64 * inside as f64 / (now - began).max(1) as f64;
+
+            // Bytes a microsecond are megabytes a second. A read counts for each slice by its time in it.
+            let read_mb_s = length as f64 / (now - began).max(1) as f64;
+            for (slice, mb_s) in (0..).zip(&mut slices_mb_s) {
+                let opens = window_us.0 + slice * slice_us;
+                let inside_us = now.min(opens + slice_us).saturating_sub(began.max(opens));
+                *mb_s += read_mb_s * inside_us as f64 / slice_us as f64;
+            }
         }
-        // Bytes a microsecond are megabytes a second.
-        Ok(counted / (window_us.1 - window_us.0) as f64)
+        Ok(slices_mb_s)
     }
 }
 

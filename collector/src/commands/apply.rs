@@ -9,7 +9,7 @@ use rackscope::hadoop::Move;
 use rackscope::plan::Request;
 use serde_json::json;
 
-use crate::console::{Answer, Misuse, Pace, count, progress, size};
+use crate::console::{Answer, Misuse, Pace, count, counted, progress, size};
 use crate::folder::{self, Folder, FromArgument};
 use crate::hadoop_client::{self, HadoopArguments, Running};
 use crate::{cli, publish};
@@ -43,6 +43,9 @@ pub(crate) struct Apply {
     /// Really move the blocks
     #[arg(long)]
     execute: bool,
+    /// Carry out only the steps that make blocks safer, and none that only balance
+    #[arg(long)]
+    repairs_only: bool,
     /// The most transfers that one DataNode takes part in at a time
     #[arg(long, value_name = "N", default_value = "20", value_parser = clap::value_parser!(u32).range(1..=1000))]
     moves_per_node: u32,
@@ -59,12 +62,18 @@ pub(crate) struct Apply {
 impl Apply {
     pub(crate) fn run(self) -> Result<Answer> {
         let (folder, topology, contents) = Folder::open(&self.from.from)?;
-        let Some(moves) = folder.read(folder::MOVES, Move::read)? else {
+        let Some(mut moves) = folder.read(folder::MOVES, Move::read)? else {
             bail!(Misuse(format!(
                 "{} does not exist. Run `rackscope plan` first",
                 folder.shown(folder::MOVES)
             )));
         };
+        let planned = moves.len();
+        if self.repairs_only {
+            moves.retain(|step| !step.is_for_balance);
+        }
+        let left_out = (planned - moves.len()) as u64;
+
         let mut tally = Tally::default();
         if !moves.is_empty() {
             self.run_mover(
@@ -97,6 +106,13 @@ impl Apply {
             size(tally.bytes),
             if self.execute { "moved" } else { "to move" }
         ));
+        answer.json["left_out"] = json!(left_out);
+        if left_out > 0 {
+            answer.say(format_args!(
+                "Left out, since they only balance: {}.",
+                counted(left_out, "step")
+            ));
+        }
         answer.list(
             "Details",
             &tally

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use anyhow::{Result, bail};
 use rackscope::hadoop::{BlockMap, FsckReader};
-use rackscope::plan::{Assessment, Balance, Request, Summary};
+use rackscope::plan::{Advice, Assessment, Balance, Request, Summary};
 use serde_json::json;
 
 use super::export::ClusterArguments;
@@ -32,7 +32,7 @@ pub(crate) struct Plan {
     fsck: Vec<PathBuf>,
     #[command(flatten)]
     cluster: ClusterArguments,
-    /// none, pc, space, reliability or count [default: pc; none with --fail or without pc.csv]
+    /// none, pc, lean (most of what pc gives jobs, for fewer bytes), space, reliability or count [default: pc; none with --fail or without pc.csv]
     #[arg(long, value_name = "GOAL")]
     balance: Option<Balance>,
     /// How far a node may stay from its target
@@ -47,6 +47,12 @@ pub(crate) struct Plan {
     /// Plan only for the files under this HDFS path
     #[arg(long, value_name = "PATH", default_value = "/")]
     path: String,
+    /// Repair the files under this HDFS path, but do not balance them; may be repeated
+    #[arg(long, value_name = "PATH")]
+    exclude: Vec<String>,
+    /// What each DataNode may move in a second, for the plan's times [default: the NameNode's setting, or 100M]
+    #[arg(long, value_name = "SIZE", value_parser = cli::bytes)]
+    bandwidth: Option<u64>,
     /// Spare the NameNode the walk through every snapshot; --check then fails
     #[arg(long, conflicts_with = "fsck")]
     no_snapshots: bool,
@@ -73,11 +79,13 @@ impl Plan {
                 dfs_report: None,
                 namenodes: NameNodeArguments::of(config),
             },
-            balance: Some(watch.balance).filter(|&balance| balance != Balance::Pc || has_pc),
+            balance: Some(watch.balance).filter(|balance| !balance.follows_pc() || has_pc),
             threshold: watch.threshold_percent,
             max_fill: watch.max_fill_percent,
             max_bytes: None,
             path: "/".to_owned(),
+            exclude: watch.exclude.clone(),
+            bandwidth: None,
             no_snapshots: !watch.snapshots,
             fail: Vec::new(),
             check: false,
@@ -95,9 +103,15 @@ impl Plan {
         let limit = limit
             .map(|limit| format!(" --max-fill {limit}"))
             .unwrap_or_default();
-        let apply = (summary.moves > 0 && summary.failure.is_none()).then(|| {
+        let repairs_alone = summary.price.advice == Advice::RepairsAlone;
+        let (part, moves) = if repairs_alone {
+            (" --repairs-only", summary.price.safety.moves)
+        } else {
+            ("", summary.moves)
+        };
+        let apply = (moves > 0 && summary.failure.is_none()).then(|| {
             format!(
-                "Try the moves: rackscope apply --from {}{limit}",
+                "Try the moves: rackscope apply --from {}{limit}{part}",
                 self.from.from.display()
             )
         });
@@ -116,27 +130,15 @@ impl Plan {
 
     /// Writes `moves.csv` and the report.
     pub(crate) fn write(&self, progress: &dyn Fn(&str)) -> Result<Summary> {
-        if !self.path.starts_with('/') {
-            bail!(Misuse(format!(
-                "--path {} is not absolute. Start it with /",
-                self.path
-            )));
-        }
-        if self
-            .fsck
-            .iter()
-            .any(|path| Some(path) == self.cluster.dfs_report.as_ref())
-        {
-            bail!(Misuse(
-                "--fsck and --dfs-report need a file each".to_owned()
-            ));
-        }
+        self.check_arguments()?;
         let (folder, topology, contents) = Folder::open(&self.from.from)?;
         let cluster = self.cluster.namenodes.connect()?;
         let datanodes = self.cluster.datanodes(cluster.as_ref(), Detail::Volumes)?;
         let downtime = contents.history.downtime();
         progress("Reading the block map");
         let mut notes = Vec::new();
+        let bandwidth = self.bandwidth(cluster.as_ref(), &mut notes);
+        let shared_disks = folder.shared_disks()?;
         let blocks = self.read_blocks(cluster, &mut notes)?;
 
         let lacks_pc =
@@ -148,6 +150,11 @@ impl Plan {
         };
         let mut request = Request::new(&topology, self.balance.unwrap_or(usual));
         request.capacities = &contents.capacities;
+        request.spreads = &contents.spreads;
+        request.shared_disks = &shared_disks;
+        request.excluded = &self.exclude;
+        request.bandwidth_bytes_per_s = bandwidth;
+        request.predicts_jobs = self.fail.is_empty();
         request.loads = &contents.loads;
         request.datanodes = &datanodes;
         request.downtime = &downtime;
@@ -182,6 +189,44 @@ impl Plan {
         report::put_from_folder(&change, &topology, &contents, Some(&summary))?;
         change.commit()?;
         Ok(summary)
+    }
+
+    fn check_arguments(&self) -> Result<()> {
+        let excluded = self.exclude.iter().map(|path| ("--exclude", path));
+        for (flag, path) in excluded.chain([("--path", &self.path)]) {
+            if !path.starts_with('/') {
+                bail!(Misuse(format!(
+                    "{flag} {path} is not absolute. Start it with /"
+                )));
+            }
+        }
+        if self.bandwidth == Some(0) {
+            bail!(Misuse(
+                "nothing moves at --bandwidth 0. Give a size such as 100M".to_owned()
+            ));
+        }
+        if self
+            .fsck
+            .iter()
+            .any(|path| Some(path) == self.cluster.dfs_report.as_ref())
+        {
+            bail!(Misuse(
+                "--fsck and --dfs-report need a file each".to_owned()
+            ));
+        }
+        Ok(())
+    }
+
+    fn bandwidth(&self, cluster: Option<&Cluster>, notes: &mut Vec<String>) -> u64 {
+        let known = self.bandwidth.or_else(|| cluster?.balancer_bandwidth());
+        if known.is_none() {
+            notes.push(
+                "The cluster's dfs.datanode.balance.bandwidthPerSec is not known, so the times suppose Hadoop's \
+                 default. Give yours as --bandwidth."
+                    .to_owned(),
+            );
+        }
+        known.unwrap_or(Request::USUAL_BANDWIDTH_BYTES_PER_S)
     }
 
     fn read_blocks(&self, cluster: Option<Cluster>, notes: &mut Vec<String>) -> Result<BlockMap> {
@@ -240,8 +285,9 @@ fn describe(summary: &Summary) -> Answer {
     answer.table(1, &["BLOCKS", "NOW", "AFTER"], rows.map(row));
     answer.say("");
     let bound = format!(
-        " No plan reaches its goals in fewer than {}.",
-        count(summary.lower_bound)
+        " No plan reaches its goals in fewer than {}, or with less than {}.",
+        count(summary.lower_bound),
+        size(summary.lower_bound_bytes)
     );
     let bound = if summary.lower_bound > 0 { &bound } else { "" };
     answer.say(format_args!(
@@ -256,6 +302,7 @@ fn describe(summary: &Summary) -> Answer {
             size(tally.bytes)
         ));
     }
+    describe_price(summary, &mut answer);
     answer.list(
         "Files that would be damaged",
         summary
@@ -266,4 +313,18 @@ fn describe(summary: &Summary) -> Answer {
     answer.list("Goals not met", &summary.unmet);
     answer.list("Notes", &summary.notes);
     answer
+}
+
+fn describe_price(summary: &Summary, answer: &mut Answer) {
+    let rows = report::price_rows(summary);
+    if !rows.is_empty() {
+        let cells = |row: report::PriceRow| vec![row.part, row.buys, row.moves, row.size, row.time];
+        let header = ["PRICE", "BUYS", "MOVES", "SIZE", "TIME"];
+        answer.say("");
+        answer.table(2, &header, rows.into_iter().map(cells));
+        answer.say(report::price_basis(summary));
+    }
+    if let Some(advice) = report::advice(summary) {
+        answer.say(advice);
+    }
 }

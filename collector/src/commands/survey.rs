@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use rackscope::discovery::{Clocks, RttSamples, TwoTiers};
-use rackscope::history::PcSample;
-use rackscope::tables::{Capacity, NetLoad};
+use rackscope::spread::Spread;
+use rackscope::tables::NetLoad;
 use rackscope::topology::Topology;
 use serde_json::json;
 
@@ -17,6 +17,7 @@ use crate::knowledge::Knowledge;
 use crate::namenode::{Detail, NameNodeArguments};
 use crate::publish::{self, Admissions};
 use crate::report::{self, Readings};
+use crate::speeds::{self, Speed};
 
 /// Measure the cluster through its agents, and write Hadoop's topology files
 #[derive(clap::Args)]
@@ -202,11 +203,9 @@ impl Survey {
             self.read_clocks(fleet, samples, knowledge, notes).await?;
         }
         if self.only.contains(&Part::Pc) || self.contention {
-            let capacities = self.read_disks(fleet, samples, knowledge, notes).await?;
-            record(contents, &capacities);
-            refresh(&mut contents.capacities, capacities, &fleet.config, |row| {
-                &row.node
-            });
+            let fresh = self.read_disks(fleet, samples, knowledge, notes).await?;
+            speeds::record(contents, &fresh);
+            notes.extend(speeds::adopt(contents, fresh, &fleet.config));
         }
 
         fleet.require_quorum()?;
@@ -250,13 +249,13 @@ impl Survey {
         samples: Option<&RttSamples>,
         knowledge: &mut Knowledge,
         notes: &mut Vec<String>,
-    ) -> Result<Vec<Capacity>> {
+    ) -> Result<Vec<Speed>> {
         progress("Reading every disk at once");
         let mut remarks = Vec::new();
         let work = async |disks: &mut fleet::Benchmark<'_>| {
             let mut capacities = Vec::new();
             if self.only.contains(&Part::Pc) {
-                capacities = disks.capacities(&mut remarks).await;
+                capacities = disks.speeds(&mut remarks).await;
             }
             if self.contention {
                 let neighbourhoods = knowledge.infer(fleet, samples, None).neighbourhoods;
@@ -316,22 +315,12 @@ pub(crate) fn record_loads(contents: &mut Contents, loads: Vec<NetLoad>, config:
     refresh(&mut contents.loads, loads, config, |row| &row.node);
 }
 
-pub(crate) fn record(contents: &mut Contents, capacities: &[Capacity]) {
-    for row in capacities {
-        contents.history.record_pc(
-            &row.node,
-            PcSample {
-                at: console::unix_time(),
-                read_mb_s: row.read_mb_s,
-                estimated: row.estimated,
-            },
-        );
-    }
-}
-
 pub(crate) fn put_tables(change: &Change<'_>, contents: &Contents) -> Result<()> {
     if !contents.capacities.is_empty() {
-        change.put(folder::PC, &Capacity::to_csv(&contents.capacities))?;
+        change.put(
+            folder::PC,
+            &Spread::to_csv(&contents.capacities, &contents.spreads),
+        )?;
     }
     if !contents.loads.is_empty() {
         change.put(folder::NETLOAD, &NetLoad::to_csv(&contents.loads))?;

@@ -9,11 +9,14 @@ use anyhow::Result;
 use futures_util::future::join_all;
 use rackscope::discovery::ContentionSearch;
 use rackscope::tables::{Capacity, SharedDisk};
-use rackscope_wire::{DiskRead, GetCounters, PrepareDisks, ReadDisks, ReleaseDisks, Space, limits};
+use rackscope_wire::{
+    DiskRead, GetCounters, GetSlices, PrepareDisks, ReadDisks, ReleaseDisks, Slices, Space, limits,
+};
 
-use super::{Agent, Fleet, Snapshot};
+use super::{Agent, Fleet, Snapshot, is_unknown_call};
 use crate::config::Idle;
 use crate::console::{self, Pace};
+use crate::speeds::Speed;
 
 /// A quarter of the lease.
 const RENEWAL: Duration = Duration::from_millis(limits::LEASE_MS as u64 / 4);
@@ -205,11 +208,35 @@ impl Benchmark<'_> {
         reads
     }
 
-    pub(crate) async fn capacities(&mut self, notes: &mut Vec<String>) -> Vec<Capacity> {
+    async fn slices(&self, readers: &[usize], notes: &mut Vec<String>) -> BTreeMap<usize, Slices> {
+        let call = |_| {
+            let mut call = GetSlices::default();
+            call.benchmark = self.id;
+            call
+        };
+        let mut refusals = BTreeMap::new();
+        let fleet = self.fleet;
+        let slices = fleet
+            .ask(readers, Duration::ZERO, call, &mut refusals)
+            .await;
+
+        for refusal in refusals.values_mut() {
+            if is_unknown_call(refusal) {
+                *refusal = "the agent is too old to time parts of a read. Upgrade it".to_owned();
+            }
+        }
+        notes.extend(fleet.explain("A burst would go unseen on", refusals));
+        slices
+    }
+
+    pub(crate) async fn speeds(&mut self, notes: &mut Vec<String>) -> Vec<Speed> {
         let window = self.fleet.config.pc.window;
         let reads = self
             .read(&self.spaces.keys().copied().collect::<Vec<_>>(), window)
             .await;
+        let readers: Vec<usize> = reads.keys().copied().collect();
+        let slices = self.slices(&readers, notes).await;
+
         let all_began = reads.values().map(|read| read.began_us).max().unwrap_or(0);
         let first_ended = reads.values().map(|read| read.ended_us).min().unwrap_or(0);
         let row = |(agent, read): (&usize, &DiskRead)| {
@@ -217,7 +244,7 @@ impl Benchmark<'_> {
             let shared = first_ended
                 .min(opened.saturating_add(window.as_micros() as u64))
                 .saturating_sub(all_began.max(opened));
-            Capacity {
+            let row = Capacity {
                 node: self.fleet.agents[*agent].name.clone(),
                 read_mb_s: read.read_mb_s,
                 estimated: false,
@@ -225,12 +252,13 @@ impl Benchmark<'_> {
                 capacity_bytes: Some(self.spaces[agent].capacity_bytes),
                 free_bytes: Some(self.spaces[agent].free_bytes),
                 overlap: Some(shared as f64 / window.as_micros() as f64),
-            }
+            };
+            Speed::new(row, slices.get(agent).map_or(&[], |own| &own.read_mb_s))
         };
-        let rows: Vec<Capacity> = reads.iter().map(row).collect();
+        let rows: Vec<Speed> = reads.iter().map(row).collect();
         if !rows.is_empty()
             && (rows.len() < self.fleet.agents.len()
-                || rows.iter().any(|row| row.overlap < Some(0.9)))
+                || rows.iter().any(|speed| speed.row.overlap < Some(0.9)))
         {
             notes.push(
                 "Not every VM was reading throughout, so the PC of its host-mates may be too high."

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, bail};
 use rackscope::discovery::{Clocks, Labels, NamedHost, RttSamples, TwoTiers};
 use rackscope::hadoop::Way;
 use rackscope::history::History;
+use rackscope::spread::Spread;
 use rackscope::tables::{Capacity, NetLoad, SharedDisk};
 use rackscope::topology::{Topology, Witnesses};
 use rackscope_input::{InputError, Source};
@@ -76,6 +77,7 @@ pub(crate) struct Contents {
     /// Those of the topology that is published, or about to be.
     pub witnesses: Witnesses,
     pub capacities: Vec<Capacity>,
+    pub spreads: Vec<Spread>,
     pub loads: Vec<NetLoad>,
     pub history: History,
 }
@@ -143,6 +145,7 @@ impl Folder {
             topology,
             witnesses: witnesses.unwrap_or_default(),
             capacities: self.read(PC, Capacity::read)?.unwrap_or_default(),
+            spreads: self.read(PC, Spread::read)?.unwrap_or_default(),
             loads: self.read(NETLOAD, NetLoad::read)?.unwrap_or_default(),
             history: self.read(HISTORY, History::read)?.unwrap_or_default(),
         })

@@ -183,6 +183,12 @@ impl Cluster {
         Ok(DataNode::merge(listings))
     }
 
+    /// In bytes a second, from the first NameNode whose settings have it.
+    pub(crate) fn balancer_bandwidth(&self) -> Option<u64> {
+        let mut actives = self.actives.iter();
+        actives.find_map(|active| active.namenode.settings().ok()?.balancer_bandwidth())
+    }
+
     /// One nameservice's failure does not keep the others from being planned for.
     pub(crate) fn blocks(
         &self,

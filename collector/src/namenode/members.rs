@@ -53,6 +53,12 @@ impl Settings {
         (!value.is_empty()).then_some(value)
     }
 
+    /// Hadoop reads a letter after the number as a power of 1,024.
+    pub(super) fn balancer_bandwidth(&self) -> Option<u64> {
+        let value = self.value("dfs.datanode.balance.bandwidthPerSec")?;
+        crate::cli::bytes(value).ok().filter(|&bytes| bytes > 0)
+    }
+
     fn list(&self, key: &str) -> Vec<&str> {
         let items = self.value(key).unwrap_or_default().split(',');
         items

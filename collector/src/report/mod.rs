@@ -4,6 +4,7 @@ mod blocks;
 mod charts;
 mod clocks;
 mod heat_map;
+mod price;
 mod tree;
 mod witnesses;
 mod words;
@@ -15,6 +16,7 @@ use rackscope::plan::Summary;
 use rackscope::topology::Topology;
 
 pub(crate) use blocks::CLASSES;
+pub(crate) use price::{PriceRow, advice, price_basis, price_rows};
 pub(crate) use witnesses::{hosts_shown, hosts_verdict, shown_by};
 pub(crate) use words::findings;
 

@@ -1,6 +1,6 @@
 //! The answer in plain words.
 
-use rackscope::plan::Summary;
+use rackscope::plan::{Advice, Summary};
 use rackscope::topology::{Topology, Verdict, Witnesses};
 
 use crate::console::{count, counted, size};
@@ -236,6 +236,12 @@ pub(super) fn next_steps(
         steps.push(
             "Give Hadoop `topology.sh` and make new writes host-aware, then check with `rackscope doctor`.".to_owned(),
         );
+    }
+    if let Some(plan) = plan.filter(|plan| plan.failure.is_none()) {
+        steps.extend(super::advice(plan));
+        if plan.price.advice == Advice::RepairsAlone {
+            return steps;
+        }
     }
     steps.push(match plan {
         None => "Examine the blocks: `rackscope plan --namenode http://NAMENODE:9870`.".to_owned(),

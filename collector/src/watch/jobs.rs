@@ -8,8 +8,9 @@ use rackscope::tables::Capacity;
 use super::schedule::Job;
 use super::{Level, Watcher, log};
 use crate::commands::plan::{Plan, held_by_hand};
-use crate::commands::survey::{put_tables, record, record_loads, refresh};
+use crate::commands::survey::{put_tables, record_loads};
 use crate::fleet::Interrupted;
+use crate::speeds::{self, Speed};
 use crate::{console, publish, report};
 
 /// A disk that was busy for less than this has shown too little to estimate from.
@@ -121,9 +122,7 @@ impl Watcher {
         let mut remarks = Vec::new();
         let measured = self
             .fleet
-            .benchmark(true, notes, async |disks| {
-                disks.capacities(&mut remarks).await
-            })
+            .benchmark(true, notes, async |disks| disks.speeds(&mut remarks).await)
             .await;
         notes.append(&mut remarks);
         let rows = match measured {
@@ -159,15 +158,16 @@ impl Watcher {
                 .map(|&(bytes, busy_ms)| bytes as f64 / 1000.0 / busy_ms as f64)
                 .reduce(|a, b| a + b)?;
             let measured_at = Some(console::timestamp(console::unix_time()));
-            Some(Capacity {
+            let row = Capacity {
                 node: node.clone(),
                 read_mb_s,
                 estimated: true,
                 measured_at,
                 ..Capacity::default()
-            })
+            };
+            Some(Speed::new(row, &[]))
         };
-        let rows: Vec<Capacity> = self.real_work.iter().filter_map(row).collect();
+        let rows: Vec<Speed> = self.real_work.iter().filter_map(row).collect();
         // Estimates beside benchmarks would starve the estimated nodes, so every node gets one or none does.
         if rows.len() < self.fleet.up().count() {
             self.schedule
@@ -181,10 +181,10 @@ impl Watcher {
         self.publish_pc(rows)
     }
 
-    fn publish_pc(&mut self, mut rows: Vec<Capacity>) -> Result<()> {
+    fn publish_pc(&mut self, mut rows: Vec<Speed>) -> Result<()> {
         const SURPRISE: f64 = 0.2;
-        record(&mut self.contents, &rows);
-        for row in &mut rows {
+        speeds::record(&mut self.contents, &rows);
+        for Speed { row, .. } in &mut rows {
             let smoothed = self
                 .contents
                 .history
@@ -197,12 +197,9 @@ impl Watcher {
             }
             row.read_mb_s = smoothed;
         }
-        refresh(
-            &mut self.contents.capacities,
-            rows,
-            &self.fleet.config,
-            |row| &row.node,
-        );
+        if let Some(note) = speeds::adopt(&mut self.contents, rows, &self.fleet.config) {
+            log(Level::Warning, note);
+        }
         self.real_work.clear();
         self.schedule.hasten(Job::Plan, Duration::ZERO);
         self.save_tables(true)

@@ -1,11 +1,15 @@
 //! `cargo lab bench`: every target, measured beside its peer. It prints the rows of `docs/benchmarks.md`.
 
+mod balancer;
 mod clocks;
 mod discovery;
 mod footprint;
 mod hdfs;
+mod jobs;
 mod live;
 mod placement;
+mod price;
+mod testbed;
 mod untidy;
 mod wander;
 
@@ -21,6 +25,12 @@ use crate::process::{json, timed};
 use crate::scratch::Scratch;
 use crate::workspace;
 
+const YARN: &[&[Need]] = &[
+    LAB,
+    JAVA,
+    &[Need::Program("mkfs.ext4"), Need::Program("losetup")],
+];
+
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
 pub enum Group {
     Discovery,
@@ -32,7 +42,10 @@ pub enum Group {
     Policy,
     Writes,
     Balancer,
-    Scan,
+    JobsUneven,
+    JobsEven,
+    JobsGrown,
+    Price,
     Footprint,
 }
 
@@ -56,8 +69,11 @@ pub fn run(groups: &[Group]) -> Result<()> {
             Group::Placement => (&[timing], placement::measure),
             Group::Policy => (&[JAVA], hdfs::measure_policy),
             Group::Writes => (&[LAB, JAVA], hdfs::measure_writes),
-            Group::Balancer => (&[LAB, JAVA], hdfs::beside_the_balancer),
-            Group::Scan => (&[LAB, JAVA], hdfs::measure_scans),
+            Group::Balancer => (&[LAB, JAVA], balancer::measure),
+            Group::JobsUneven => (YARN, jobs::uneven),
+            Group::JobsEven => (YARN, jobs::even),
+            Group::JobsGrown => (YARN, jobs::grown),
+            Group::Price => (&[], price::measure),
             Group::Footprint => (&[LAB], footprint::measure),
         };
         println!("\n## {group:?}\n");

@@ -1,16 +1,12 @@
 //! Judges where the blocks are, against the lab's true layout and without Rackscope's own parser.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::io::{BufRead, BufReader, Write};
-use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::sync::Mutex;
+use std::collections::BTreeSet;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 
 use super::{FSCK, Hdfs};
-use crate::process::{Process, output, timed, wait_until};
-use crate::{network, workspace};
+use crate::network;
+use crate::process::{output, wait_until};
 
 impl Hdfs<'_> {
     /// Each block's name, and the VMs that hold it.
@@ -160,104 +156,9 @@ impl Hdfs<'_> {
         );
         Ok(())
     }
-
-    /// Reads every block once from a local replica's file, on the throttled disks. Each VM takes its
-    /// next unread block when it is free. Returns the seconds.
-    pub fn scan(&mut self, path: &str) -> Result<f64> {
-        let blocks = self.blocks(path)?;
-        // A direct read of a dirty page would wait for it to be written.
-        output(
-            Command::new("sync")
-                .arg("--file-system")
-                .arg(&self.cloud.scratch.path),
-        )?;
-        let mut readers = Vec::new();
-        for vm in 0..self.datanodes.len() {
-            let files = files_by_name(&self.data_dir(vm))?;
-            let local = blocks
-                .iter()
-                .filter(|(_, holders)| holders.contains(&vm))
-                .map(|(name, _)| Some((name, files.get(name)?.clone())));
-            let mut command = self.cloud.command(vm, workspace::program("rackscope-lab"));
-            let mut reader =
-                Process::converse(command.arg("read-files"), &self.cloud.path("reader.log"))?;
-            let mut replies = BufReader::new(
-                reader
-                    .child
-                    .stdout
-                    .take()
-                    .context("the reader has no output")?,
-            );
-            let mut read = move |file: &Path| -> Result<()> {
-                writeln!(
-                    reader
-                        .child
-                        .stdin
-                        .as_mut()
-                        .context("the reader has no input")?,
-                    "{}",
-                    file.display()
-                )?;
-                ensure!(
-                    replies.read_line(&mut String::new())? > 0,
-                    "the reader failed: {}",
-                    reader.log()
-                );
-                Ok(())
-            };
-            // So that starting up is not in the figure.
-            read(&self.cloud.path("workers"))?;
-            readers.push((
-                read,
-                local
-                    .collect::<Option<Vec<_>>>()
-                    .context("a block's file is missing")?,
-            ));
-        }
-        let taken = Mutex::new(BTreeSet::new());
-        let is_mine = |name: &String| {
-            taken
-                .lock()
-                .is_ok_and(|mut taken| taken.insert(name.clone()))
-        };
-        let scan = || {
-            std::thread::scope(|scope| {
-                let threads: Vec<_> = (readers.iter_mut())
-                    .map(|(read, local)| {
-                        scope.spawn(|| {
-                            local
-                                .iter()
-                                .filter(|(name, _)| is_mine(name))
-                                .try_for_each(|(_, file)| read(file))
-                        })
-                    })
-                    .collect();
-                threads.into_iter().try_for_each(|thread| {
-                    thread.join().map_err(|_| anyhow!("a reader panicked"))?
-                })
-            })
-        };
-        Ok(timed(scan)?.1)
-    }
 }
 
 /// A group's id is negative.
 fn width(block: &str) -> usize {
     if block.contains('-') { 5 } else { 3 }
-}
-
-fn files_by_name(folder: &Path) -> Result<BTreeMap<String, PathBuf>> {
-    let mut files = BTreeMap::new();
-    for entry in folder.read_dir()? {
-        let entry = entry?;
-        if entry.file_type()?.is_dir() {
-            files.append(&mut files_by_name(&entry.path())?);
-        } else {
-            files.insert(
-                entry.file_name().to_string_lossy().into_owned(),
-                entry.path(),
-            );
-        }
-    }
-    Ok(files)
 }

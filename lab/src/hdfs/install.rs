@@ -66,7 +66,7 @@ pub fn class_path(version: &str) -> Result<String> {
             format!("-Dhadoop.version={version}"),
             format!("-Dmdep.outputFile={}", list.display()),
         );
-        workspace::maven(&["dependency:build-classpath", &version, &file])?;
+        workspace::maven("hadoop", &["dependency:build-classpath", &version, &file])?;
     }
     Ok(format!(
         "{}:{}:{}",
@@ -113,6 +113,7 @@ exec java -Xmx256m -Xss512k -XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:-UsePer
     let logging = "log4j.rootLogger=WARN,console\nlog4j.appender.console=org.apache.log4j.ConsoleAppender\n\
                    log4j.appender.console.target=System.err\nlog4j.appender.console.layout=org.apache.log4j.SimpleLayout\n\
                    log4j.logger.org.apache.hadoop.hdfs.server.namenode.NameNode=INFO\nlog4j.logger.org.rackscope=INFO\n\
+                   log4j.logger.org.apache.hadoop.yarn.server.resourcemanager.ResourceManager=INFO\n\
                    log4j.logger.org.apache.hadoop.util.NativeCodeLoader=ERROR\n";
     std::fs::write(home.join("conf/log4j.properties"), logging)?;
     configure(cloud, setup)

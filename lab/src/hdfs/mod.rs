@@ -1,14 +1,16 @@
 //! Real HDFS from Apache's jars: a NameNode beside the collector, and a DataNode in each VM.
 
 mod blocks;
+mod client;
 mod https;
 mod install;
 mod kerberos;
 mod namenodes;
+mod store;
+mod yarn;
 
-use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::process::{ChildStdout, Command};
+use std::process::Command;
 use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
@@ -17,10 +19,13 @@ pub use https::{authority, with_https};
 pub use install::class_path;
 pub use kerberos::{LOGIN_FILTER, secure, with_spnego};
 pub use namenodes::{SECOND_FS, SECOND_WEB};
+pub use store::BlockStore;
+pub use yarn::{JobRun, Yarn};
 
 use crate::cloud::Cloud;
 use crate::process::{Process, output, wait_until};
 use crate::{network, workspace};
+use client::Client;
 
 pub const LATEST: &str = "3.5.0";
 pub const OLDER: [&str; 2] = ["3.4.3", "3.3.6"];
@@ -47,6 +52,8 @@ pub struct Setup {
     pub more_disks: Vec<(usize, &'static str, u32)>,
     /// VMs whose DataNodes do not start with the rest.
     pub late_vms: Vec<usize>,
+    /// The device of a [`BlockStore`], to keep all blocks on.
+    pub store: Option<String>,
 }
 
 impl Setup {
@@ -59,6 +66,7 @@ impl Setup {
             disk_mib: None,
             more_disks: Vec::new(),
             late_vms: Vec::new(),
+            store: None,
         };
         blank.with(
             "net.topology.script.file.name",
@@ -90,7 +98,7 @@ pub struct Hdfs<'a> {
     namenode: Option<Process>,
     /// The standby, or the other nameservice's NameNode.
     pub second: Option<Process>,
-    client: Option<(Process, BufReader<ChildStdout>)>,
+    client: Option<Client>,
 }
 
 impl<'a> Hdfs<'a> {
@@ -131,18 +139,8 @@ impl<'a> Hdfs<'a> {
         self.namenode = None;
         self.configure()?;
         // The old client would try its connection to the old NameNode first.
-        let mut client = Process::converse(
-            &mut self.hadoop("org.rackscope.hadoop.LabClient"),
-            &self.cloud.path("client.log"),
-        )?;
-        let replies = BufReader::new(
-            client
-                .child
-                .stdout
-                .take()
-                .context("the client has no output")?,
-        );
-        self.client = Some((client, replies));
+        let mut command = self.hadoop(client::CLASS);
+        self.client = Some(Client::start(&mut command, &self.cloud.path("client.log"))?);
         self.start_first()?;
         self.wait_for_datanodes()?;
         self.run(&[ADMIN, "-safemode", "leave"]).map(drop)
@@ -167,7 +165,7 @@ impl<'a> Hdfs<'a> {
     }
 
     pub fn start_datanode(&mut self, vm: usize) -> Result<()> {
-        let data = self.data_dir(vm);
+        let data = self.cloud.path(format!("vm{}/hdfs", vm + 1));
         let mut disks = vec![("DISK", data.clone(), self.setup.disk_mib)];
         for &(_, kind, mib) in self.setup.more_disks.iter().filter(|disk| disk.0 == vm) {
             disks.push((kind, data.with_file_name(kind), Some(mib)));
@@ -182,6 +180,11 @@ impl<'a> Hdfs<'a> {
                 script += &format!("mount -t tmpfs -o size={mib}m tmpfs {}; ", folder.display());
             }
             folders.push(format!("[{kind}]{}", folder.display()));
+        }
+        if let Some(device) = &self.setup.store {
+            let store = self.cloud.path(store::FOLDER);
+            script += &format!("mount {device} {}; ", store.display());
+            folders = vec![format!("{}/vm{}", store.display(), vm + 1)];
         }
         script += &format!("exec hadoop/bin/hadoop {DATANODE}");
 
@@ -198,10 +201,6 @@ impl<'a> Hdfs<'a> {
 
     pub fn datanode_logs(&self) -> String {
         self.datanodes.iter().flatten().map(Process::log).collect()
-    }
-
-    fn data_dir(&self, vm: usize) -> PathBuf {
-        self.cloud.path(format!("vm{}/hdfs", vm + 1))
     }
 
     /// Until the NameNode sees just the DataNodes that are running, with their blocks and free space.
@@ -246,25 +245,8 @@ impl<'a> Hdfs<'a> {
 
     /// Runs one of Hadoop's tools, or a command of `LabClient`, and returns what it printed.
     pub fn run(&mut self, words: &[&str]) -> Result<String> {
-        let (client, replies) = self.client.as_mut().context("HDFS has not started")?;
-        writeln!(
-            client
-                .child
-                .stdin
-                .as_mut()
-                .context("the client has no input")?,
-            "{}",
-            words.join("\t")
-        )?;
-        let mut text = String::new();
-        for line in replies.lines() {
-            match line? {
-                end if end == "@end 0" => return Ok(text),
-                end if end.starts_with("@end") => break,
-                line => text.extend([&line, "\n"]),
-            }
-        }
-        anyhow::bail!("{words:?} failed:\n{text}{}", client.log())
+        let client = self.client.as_mut().context("HDFS has not started")?;
+        client.run(words)
     }
 
     pub fn write(&mut self, path: &str, blocks: usize, block_bytes: usize) -> Result<()> {
