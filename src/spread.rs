@@ -41,9 +41,16 @@ impl Spread {
 
         let freedom = lasting.len().saturating_sub(1).max(1) as f64;
         let error = STANDARD_ERRORS * deviation(lasting) / freedom.sqrt();
+        let mut low_mb_s = row.read_mb_s - error;
+        // A slow end is too short to tell a fall from a stall, so it only widens the spread.
+        if let Some(&last) = lasting.last()
+            && last < FALLEN_SHARE * row.read_mb_s
+        {
+            low_mb_s = low_mb_s.min(last);
+        }
         Self {
             node: row.node.clone(),
-            low_mb_s: (row.read_mb_s - error).max(0.0),
+            low_mb_s: low_mb_s.max(0.0),
             high_mb_s: fell_from_mb_s.unwrap_or(row.read_mb_s + error),
             fell_from_mb_s,
         }

@@ -57,6 +57,22 @@ impl Disks {
         written.context("the kernel has no I/O controller for the lab's cgroups")
     }
 
+    /// By a host's VMs, since the lab began.
+    pub fn bytes_read(&self, host: usize) -> Result<u64> {
+        let group = &self.groups[host];
+        let v1 = std::fs::read_to_string(group.join("blkio.throttle.io_service_bytes"));
+        let counters = v1.or_else(|_| std::fs::read_to_string(group.join("io.stat")))?;
+
+        let start = format!("{} ", self.device);
+        let mut own = counters
+            .lines()
+            .filter_map(|line| line.strip_prefix(&start));
+        let figures =
+            own.find_map(|line| line.strip_prefix("Read ").or(line.strip_prefix("rbytes=")));
+        let bytes = figures.and_then(|figures| figures.split(' ').next());
+        Ok(bytes.unwrap_or("0").parse()?)
+    }
+
     pub fn group(&self, host: usize) -> &Path {
         &self.groups[host]
     }

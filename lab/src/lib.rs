@@ -2,6 +2,7 @@
 //! and real agents, HDFS and systemd on top. Nothing in it can reach another machine.
 
 pub mod bench;
+pub mod burst;
 pub mod cloud;
 pub mod crystals;
 pub mod demo;

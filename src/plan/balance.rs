@@ -8,7 +8,7 @@ use super::relay::relay;
 use super::shortlist::{Judgement, Shortlist};
 use super::state::State;
 use super::{Balance, Reason, Step};
-use crate::hadoop::{Standing, Storage};
+use crate::hadoop::{Replica, Standing, Storage};
 
 /// From this many blocks a file's own spread is minded.
 const LARGE_FILE: usize = 8;
@@ -85,6 +85,9 @@ struct Sweep {
     least_deviation: f64,
     /// Only nodes up to this far above their target take.
     most_deviation: f64,
+    /// Passes over blocks that a node which is short has already. A job reads a block once, so a second
+    /// replica of it gives those nodes no more work.
+    seeks_new_work: bool,
 }
 
 impl Sweep {
@@ -96,6 +99,7 @@ impl Sweep {
             least_bytes,
             least_deviation: f64::MIN,
             most_deviation: f64::MAX,
+            seeks_new_work: false,
         }
     }
 
@@ -133,26 +137,19 @@ pub(super) fn balance(state: &mut State) {
 
 /// A job waits for the disks that have far too much, and loses those that run out of blocks.
 fn serve_jobs_first(state: &mut State, storage: Storage) {
+    let large_blocks = state.usual_block_bytes / 2;
     for urgency in URGENCIES {
-        for pick in picks(state) {
-            let mut to_the_starved = Sweep::new(
-                storage,
-                Phase::OverToShort,
-                pick,
-                state.usual_block_bytes / 2,
-            );
-            to_the_starved.most_deviation = -urgency;
-            sweep(state, to_the_starved);
-        }
-        for pick in picks(state) {
-            let mut from_the_crowded = Sweep::new(
-                storage,
-                Phase::OverToShort,
-                pick,
-                state.usual_block_bytes / 2,
-            );
-            from_the_crowded.least_deviation = urgency;
-            sweep(state, from_the_crowded);
+        // To the starved nodes, and then from the crowded ones.
+        for (least_deviation, most_deviation) in [(f64::MIN, -urgency), (urgency, f64::MAX)] {
+            for pick in picks(state) {
+                let next = Sweep {
+                    least_deviation,
+                    most_deviation,
+                    seeks_new_work: true,
+                    ..Sweep::new(storage, Phase::OverToShort, pick, large_blocks)
+                };
+                sweep(state, next);
+            }
         }
     }
 }
@@ -328,6 +325,14 @@ impl Sweeper {
             Pick::SmallFiles | Pick::Unmoved => true,
         };
         if !is_wanted || bytes >= self.gives_below[from] || weight == 0.0 {
+            return;
+        }
+        let is_on_a_short_node = |other: &Replica| {
+            let share = &pool.shares[usize::from(other.node)];
+            other.standing == Standing::Planned || share.load < share.lower
+        };
+        let mut others = state.map.replicas[state.map.slots_of(block)].iter();
+        if self.sweep.seeks_new_work && others.any(is_on_a_short_node) {
             return;
         }
         let view = state.view(file, block);

@@ -289,7 +289,7 @@ fn notes(state: &State, request: &Request<'_>) -> Vec<String> {
         ));
     }
     if state.balance.follows_pc() {
-        notes.extend(bursts(state));
+        notes.extend(bursts(state).or_else(|| possible_bursts(state)));
     }
     if state.map.lacks_storage_types {
         notes.push(
@@ -310,6 +310,29 @@ fn bursts(state: &State) -> Option<String> {
             "The read speed of {fallen} fell, as when a disk's burst credit runs out. Other VMs that read as fast \
              may be bursting too, so nothing is moved for that difference. To measure what lasts, raise pc.window \
              and survey again."
+        )
+    })
+}
+
+/// A burst that outlasts the benchmark looks like a quicker disk, and only the operator knows which it is.
+fn possible_bursts(state: &State) -> Option<String> {
+    /// The least by which burstable volumes are quicker while they burst.
+    const BURST_FACTOR: f64 = 1.5;
+
+    let disk_mb_s = state.disks.disk_mb_s();
+    let mut slowest = f64::MAX;
+    let mut fastest = 0.0_f64;
+    for (site, &disk) in state.sites.iter().zip(&state.disks.disk_of) {
+        if site.spread.is_some() {
+            slowest = slowest.min(disk_mb_s[disk]);
+            fastest = fastest.max(disk_mb_s[disk]);
+        }
+    }
+    (fastest / slowest >= BURST_FACTOR).then(|| {
+        format!(
+            "The disks read from {slowest:.0} to {fastest:.0} MB/s, and shared hosts do not explain that. If they \
+             are volumes of one kind, the quick ones were bursting: make the repairs alone, or put the speeds that \
+             last in pc.csv."
         )
     })
 }

@@ -4,6 +4,7 @@ use rackscope::discovery::{Clocks, Evidence, Labels, NamedHost, RttSamples, infe
 use rackscope::hadoop::{BlockMap, Depth, HostsFile, Locations, Move, read_datanodes};
 use rackscope::history::History;
 use rackscope::plan::{Balance, Request, plan};
+use rackscope::spread::Spread;
 use rackscope::tables::{Capacity, NetLoad, read_workers};
 use rackscope::topology::Topology;
 use rackscope_input::{InputError, Source};
@@ -222,6 +223,10 @@ fn small_files() {
     fuzz(
         "node;read_mb_s;free_bytes\na;1.234,5;7\n\"b\";2,5;",
         |input| Capacity::read(input).map(drop),
+    );
+    fuzz(
+        "node,read_mb_s,low_mb_s,high_mb_s,fell_from_mb_s\na,5,4,9,9\nb,5,,,",
+        |input| Spread::read(input).map(drop),
     );
     fuzz("node\tpackets_per_s\na\t5", |input| {
         NetLoad::read(input).map(drop)

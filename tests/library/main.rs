@@ -9,6 +9,7 @@ mod labels;
 mod letters;
 mod placement;
 mod planner;
+mod price;
 mod racks;
 mod scenario;
 mod witnesses;

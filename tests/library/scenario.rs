@@ -203,6 +203,11 @@ impl World {
         (request.capacities, request.datanodes, request.max_bytes) =
             (&capacities, &datanodes, max_bytes);
         let (summary, moves) = run(&self.fsck(), &request);
+        self.carry_out(&moves, seed);
+        (summary, moves)
+    }
+
+    pub(crate) fn carry_out(&mut self, moves: &str, seed: u64) {
         for row in moves.lines().skip(1) {
             let cells: Vec<&str> = row.split(',').collect();
             let node = |cell: &str| {
@@ -220,9 +225,8 @@ impl World {
             } else {
                 self.shift(block, from, to)
             };
-            assert_eq!(checked, Ok(()), "seed {seed}, {balance}: {row}");
+            assert_eq!(checked, Ok(()), "seed {seed}: {row}");
         }
-        (summary, moves)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The active NameNode of every nameservice that was given, and an account of those that were not.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
@@ -7,7 +8,7 @@ use anyhow::{Result, bail};
 use rackscope::hadoop::{BlockMap, DataNode, FsckReader};
 use rackscope::names::some_of;
 
-use super::members::Member;
+use super::members::{Member, Settings};
 use super::server::{Info, NameNode, Status};
 use super::volumes;
 use super::web::NoSuchPage;
@@ -30,9 +31,14 @@ struct Active {
     namenode: NameNode,
     status: Status,
     info: Result<Info>,
+    settings: OnceCell<Result<Settings>>,
 }
 
 impl Active {
+    fn settings(&self) -> &Result<Settings> {
+        self.settings.get_or_init(|| self.namenode.settings())
+    }
+
     fn pool(&self) -> Option<&String> {
         self.info.as_ref().ok()?.pool.as_ref()
     }
@@ -154,6 +160,7 @@ impl Cluster {
     fn add_active(&mut self, namenode: NameNode, status: Status) {
         let active = Active {
             info: namenode.info(),
+            settings: OnceCell::new(),
             namenode,
             status,
         };
@@ -186,7 +193,7 @@ impl Cluster {
     /// In bytes a second, from the first NameNode whose settings have it.
     pub(crate) fn balancer_bandwidth(&self) -> Option<u64> {
         let mut actives = self.actives.iter();
-        actives.find_map(|active| active.namenode.settings().ok()?.balancer_bandwidth())
+        actives.find_map(|active| active.settings().as_ref().ok()?.balancer_bandwidth())
     }
 
     /// One nameservice's failure does not keep the others from being planned for.
@@ -241,7 +248,7 @@ impl Cluster {
                 }
                 continue;
             }
-            match active.namenode.settings() {
+            match active.settings() {
                 Ok(settings) => {
                     covered.extend(settings.own_member().map(|member| member.nameservice));
                     members.extend(settings.members());

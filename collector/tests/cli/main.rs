@@ -6,6 +6,7 @@ mod commands;
 mod faults;
 mod forms;
 mod namenode;
+mod price;
 mod witnesses;
 
 use std::path::PathBuf;

@@ -288,3 +288,22 @@ fn snapshots_that_fsck_did_not_walk_are_named() {
     let gaps = desk.check(&["--namenode", &namenode]).0["not_read"].to_string();
     assert!(gaps.contains("Any snapshots"), "{gaps}");
 }
+
+#[test]
+fn times_are_at_the_namenodes_balancer_bandwidth() {
+    let desk = Desk::labelled();
+    let file =
+        |name: &str| std::fs::read_to_string(recorded(&format!("1-healthy/{name}"))).unwrap();
+    let (address, _) = serve(vec![
+        status("active"),
+        ("NameNodeInfo", file("jmx-NameNodeInfo.json")),
+        ("/fsck", file("fsck-locations.txt")),
+        settings(&[("dfs.datanode.balance.bandwidthPerSec", "10m")]),
+    ]);
+    let answer = desk.json(&["plan", "--namenode", &address]);
+    assert_eq!(answer["price"]["bandwidth_bytes_per_s"], 10 << 20);
+    assert!(!answer["notes"].to_string().contains("--bandwidth"));
+
+    let silent = desk.json(&["plan", "--namenode", &mock("active").0]);
+    assert!(silent["notes"].to_string().contains("--bandwidth"));
+}

@@ -1,12 +1,15 @@
-//! Disk benchmarks among slow agents and on many disks.
+//! Disk benchmarks among slow agents, on many disks, and on disks that burst.
 
 use anyhow::Result;
 use nix::sys::signal::Signal;
-use rackscope_lab::cloud::Cloud;
+use rackscope::spread::Spread;
+use rackscope_input::Source;
+use rackscope_lab::burst::Bursts;
+use rackscope_lab::cloud::{Cloud, figures};
 use rackscope_lab::layout::Layout;
-use rackscope_lab::needs::Need;
+use rackscope_lab::needs::{LAB, Need};
 use rackscope_lab::network::Wiring;
-use rackscope_lab::process::{Process, wait_until};
+use rackscope_lab::process::{Process, json, wait_until};
 use rackscope_lab::workspace;
 use serde_json::Value;
 
@@ -65,5 +68,62 @@ fn an_agent_with_24_disks_fits_its_units_memory() -> Result<()> {
     println!("The agent's peak: {peak_mib} MiB");
     // The kernel's own memory for its threads and pages counts towards the limit too.
     assert!(peak_mib < limit_mib * 3 / 4, "{peak_mib} MiB");
+    Ok(())
+}
+
+#[test]
+fn identical_disks_with_unequal_burst_credit_cause_no_moves() -> Result<()> {
+    const ENDLESS: f64 = 1e6;
+    needs!(LAB);
+    let cloud = Cloud::start(Wiring::new(Layout::new("1,1,1/1,1,1")))?;
+    cloud.configure("pc: {file_mib: 16}")?;
+    let labels = cloud.labels()?;
+    let survey = |credits_mb: &[f64]| {
+        let bursts = Bursts {
+            disks: cloud.disks.as_ref().unwrap(),
+            burst_mb_s: 45.0,
+            lasting_mb_s: 15.0,
+            credits_mb,
+        };
+        bursts.during(|| cloud.survey(&["--only", "rtt,pc", "--labels", labels]))
+    };
+    let fallen = || -> Result<Vec<String>> {
+        let mut spreads = Spread::read(Source::open(&cloud.out().join("pc.csv"))?)?;
+        spreads.retain(|spread| spread.fell_from_mb_s.is_some());
+        Ok(spreads.into_iter().map(|spread| spread.node).collect())
+    };
+    let plan = || json(&mut cloud.rackscope(&["plan", "--fsck", "fsck.txt", "--max-fill", "100"]));
+
+    // The first disk runs out in the middle of the window.
+    let answer = survey(&[120.0, 0.0, ENDLESS, ENDLESS, 0.0, ENDLESS])?;
+    let pc = figures(&answer, &cloud.layout(), "read_mb_s");
+    assert!(pc[0] < 20.0 && pc[2] > 2.0 * pc[1], "{pc:?}");
+    assert_eq!(fallen()?, ["vm1"]);
+    assert!(answer["notes"].to_string().contains("fell on vm1"));
+    let even = [
+        "--strategy",
+        "prpp",
+        "--blocks",
+        "600",
+        "--block-size",
+        "1M",
+    ];
+    json(
+        cloud
+            .rackscope(&["simulate", "--write-fsck", "fsck.txt"])
+            .args(even),
+    )?;
+    assert_eq!(plan()?["moves"], 0);
+
+    // The third has run out by the next round.
+    survey(&[0.0, 0.0, 0.0, ENDLESS, 0.0, ENDLESS])?;
+    assert!(fallen()?.contains(&"vm3".to_owned()));
+    assert_eq!(plan()?["moves"], 0);
+
+    // The bare figures would have moved a third of the replicas.
+    let table = std::fs::read_to_string(cloud.out().join("pc.csv"))?;
+    let bare = table.replace("low_mb_s", "unread");
+    std::fs::write(cloud.out().join("pc.csv"), bare)?;
+    assert!(plan()?["moves"].as_u64() > Some(300));
     Ok(())
 }

@@ -111,7 +111,7 @@ fn sixteen_vms_show_every_part_in_light_and_dark() -> Result<()> {
     for (width, is_dark) in [(1200, true), (420, false)] {
         let seen = inspect(out.path(), width, is_dark)?;
         assert!(
-            seen["sections"].as_array().unwrap().len() == 12 && seen["pixels"] == 16,
+            seen["sections"].as_array().unwrap().len() == 13 && seen["pixels"] == 16,
             "{seen}"
         );
         assert!(

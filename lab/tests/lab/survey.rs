@@ -1,5 +1,7 @@
 use anyhow::Result;
 use nix::sys::signal::Signal;
+use rackscope::tables::Capacity;
+use rackscope_input::Source;
 use rackscope_lab::cloud::{Cloud, figures, worst_pc_error};
 use rackscope_lab::layout::{Layout, REFERENCE};
 use rackscope_lab::needs::{LAB, Need};
@@ -75,14 +77,8 @@ fn the_reference_layout_is_found_with_its_pc_and_load() -> Result<()> {
             .all(|(vm, &load)| (load > 100.0) == (vm == 6)),
         "{loads:?}"
     );
-    let overlaps = std::fs::read_to_string(cloud.out().join("pc.csv"))?;
-    assert!(
-        overlaps
-            .lines()
-            .skip(1)
-            .all(|row| row.rsplit(',').next().unwrap().parse::<f64>().unwrap() > 0.9),
-        "{overlaps}"
-    );
+    let rows = Capacity::read(Source::open(&cloud.out().join("pc.csv"))?)?;
+    assert!(rows.iter().all(|row| row.overlap > Some(0.9)), "{rows:?}");
     assert_eq!(cloud.path("vm1/probe").read_dir()?.count(), 0);
     let again = json(&mut cloud.rackscope(&["infer", "--rtt", "topology-out/rtt.csv"]))?;
     assert_eq!(

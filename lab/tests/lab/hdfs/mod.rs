@@ -7,6 +7,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use rackscope::hadoop::Way;
+use rackscope::tables::Capacity;
+use rackscope_input::Source;
 use rackscope_lab::cloud::{Cloud, figures};
 use rackscope_lab::hdfs::{
     self, ADMIN, BALANCER, EC_ADMIN, FSCK, Hdfs, LATEST, OLDER, SHELL, Setup, WEB,
@@ -207,7 +209,19 @@ fn existing_data_is_repaired_through_kills(
     hdfs.write("/doomed", 40, 1024)?;
     let (sums, blocks) = (hdfs.checksums()?, hdfs.blocks("/data")?);
     assert!(hdfs.safe_percent("/")? < 95.0);
-    let steps = plan(hdfs, "pc")?["moves"].as_u64().unwrap();
+    // Without their spreads the figures count as exact, so the threshold alone decides.
+    let table = cloud.out().join("pc.csv");
+    let rows = Capacity::read(Source::open(&table)?)?;
+    std::fs::write(table, Capacity::to_csv(&rows))?;
+
+    let planned = plan(hdfs, "pc")?;
+    let steps = planned["moves"].as_u64().unwrap();
+    let repairs = json(&mut hdfs.rackscope(&["apply", "--repairs-only"]))?;
+    assert!(
+        repairs["ready"] == planned["price"]["safety"]["moves"]
+            && repairs["left_out"].as_u64() > Some(0),
+        "{repairs}"
+    );
     let rehearsal = json(&mut hdfs.rackscope(&["apply"]))?;
     assert!(
         rehearsal["ready"] == steps && hdfs.blocks("/data")? == blocks,
@@ -258,6 +272,8 @@ fn existing_data_is_repaired_through_kills(
 
     // The deleted file, and HDFS's own recovery, have left a little to do.
     plan(hdfs, "pc")?;
+    json(&mut hdfs.rackscope(&["apply", "--execute", "--repairs-only"]))?;
+    assert_eq!(hdfs.safe_percent("/")?, 100.0);
     json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
     assert_eq!(
         (
