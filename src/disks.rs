@@ -102,10 +102,12 @@ fn measured_speeds(readers: &[Reader<'_>]) -> Vec<Speed> {
     let typical = middle(readers.iter().filter_map(|vm| vm.read_mb_s)).unwrap_or(1.0);
     let speed = |reader: &Reader<'_>| {
         let usual = reader.read_mb_s.unwrap_or(typical);
+        // The top of a spread that fell is a burst, which is known not to last.
+        let steady = reader.spread.filter(|own| own.fell_from_mb_s.is_none());
         Speed {
             usual,
             low: reader.spread.map_or(usual, |own| own.low_mb_s.min(usual)),
-            high: reader.spread.map_or(usual, |own| own.high_mb_s.max(usual)),
+            high: steady.map_or(usual, |own| own.high_mb_s.max(usual)),
             as_read: usual,
         }
     };
@@ -114,8 +116,24 @@ fn measured_speeds(readers: &[Reader<'_>]) -> Vec<Speed> {
 
 /// A disk that fell shows that this cluster's disks burst. One that reads as fast as that did may only have more credit.
 fn doubt_bursts(readers: &[Reader<'_>], speeds: &mut [Speed]) {
-    let fall = |vm: &Reader<'_>| vm.spread?.fell_from_mb_s.zip(vm.read_mb_s);
-    let falls: Vec<(f64, f64)> = readers.iter().filter_map(fall).collect();
+    let mut host_mb_s = vec![0.0; readers.len()];
+    let host_of = number_groups(readers.iter().map(|vm| vm.host));
+    for (&host, speed) in host_of.iter().zip(speeds.iter()) {
+        host_mb_s[host] += speed.usual;
+    }
+    let typical = middle(host_mb_s.iter().copied().filter(|&sum| sum > 0.0)).unwrap_or(0.0);
+    let is_on_a_hosts_disk = infer_sharing(readers, speeds);
+
+    let mut falls = Vec::new();
+    for (vm, reader) in readers.iter().enumerate() {
+        // Its disk is as quick as the others, so it has only gained a neighbour.
+        let is_crowded = is_on_a_hosts_disk[vm] && SAME_SPEED * host_mb_s[host_of[vm]] >= typical;
+        if let Some(burst) = reader.spread.and_then(|own| own.fell_from_mb_s)
+            && !is_crowded
+        {
+            falls.push((burst, speeds[vm].usual));
+        }
+    }
 
     for speed in speeds {
         let explains = |(burst, lasting): &&(f64, f64)| {
@@ -171,7 +189,13 @@ fn level_within_noise(disk_of: &[usize], speeds: &mut [Speed]) {
 
     for vms in &disks {
         let low = sum(vms, speeds, |own| own.low);
-        let high = sum(vms, speeds, |own| own.high);
+        let high = sum(vms, speeds, |own| {
+            if own.as_read > own.usual {
+                own.usual
+            } else {
+                own.high
+            }
+        });
         let factor = typical.max(low).min(high) / sum(vms, speeds, |own| own.usual);
         for &vm in vms {
             let speed = &mut speeds[vm];

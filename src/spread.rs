@@ -16,6 +16,10 @@ const SLICES_TO_SHOW_A_LEVEL: usize = 2;
 const STANDARD_ERRORS: f64 = 2.0;
 /// The benchmarks whose figures a spread covers.
 const ROUNDS_COVERED: usize = 5;
+/// An older one says more about a cluster that has changed than about noise: a week.
+const OLDEST_ROUND_S: u64 = 7 * 86_400;
+/// `pc.csv` has two decimals.
+const ROUNDING_MB_S: f64 = 0.011;
 
 /// The columns of `pc.csv` that say how sure a node's read speed is.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
@@ -32,11 +36,13 @@ impl Spread {
     /// From a benchmark's row and its speed in equal slices of time, of which there may be none.
     /// If the speed fell, the row gets the later one, which is what a long job would see.
     pub fn of_benchmark(row: &mut Capacity, slices_mb_s: &[f64]) -> Self {
-        let (burst, lasting) = slices_mb_s.split_at(fall_within(slices_mb_s).unwrap_or(0));
-        let fell_from_mb_s = (!burst.is_empty()).then(|| mean(burst));
-        if fell_from_mb_s.is_some() {
+        let mut lasting = slices_mb_s;
+        let mut fell_from_mb_s = None;
+        if let Some(fall) = fall_within(slices_mb_s) {
             // The slice in which it fell has some of both speeds.
-            row.read_mb_s = mean(&lasting[1..]);
+            lasting = &slices_mb_s[fall + 1..];
+            fell_from_mb_s = Some(mean(&slices_mb_s[..fall]));
+            row.read_mb_s = mean(lasting);
         }
 
         let freedom = lasting.len().saturating_sub(1).max(1) as f64;
@@ -58,8 +64,14 @@ impl Spread {
 
     /// Takes in the latest rounds of the same kind. `row` is what is published.
     pub fn cover_rounds(&mut self, row: &Capacity, history: &History) {
-        let latest_first = history.pc(&self.node).iter().rev();
-        let alike = latest_first.filter(|sample| sample.estimated == row.estimated);
+        self.low_mb_s = self.low_mb_s.min(row.read_mb_s);
+        self.high_mb_s = self.high_mb_s.max(row.read_mb_s);
+
+        let rounds = history.pc(&self.node);
+        let now = rounds.last().map_or(0, |latest| latest.at);
+        let alike = rounds.iter().rev().filter(|sample| {
+            sample.estimated == row.estimated && now.abs_diff(sample.at) <= OLDEST_ROUND_S
+        });
         for sample in alike.take(ROUNDS_COVERED) {
             self.low_mb_s = self.low_mb_s.min(sample.read_mb_s);
             self.high_mb_s = self.high_mb_s.max(sample.read_mb_s);
@@ -70,6 +82,11 @@ impl Spread {
                 self.fell_from_mb_s = Some(earlier.max(sample.read_mb_s));
             }
         }
+    }
+
+    /// A figure outside its spread is the operator's own, and the spread is not about it.
+    pub(crate) fn covers(&self, read_mb_s: f64) -> bool {
+        (self.low_mb_s - ROUNDING_MB_S..=self.high_mb_s + ROUNDING_MB_S).contains(&read_mb_s)
     }
 
     /// Reads `pc.csv`. A row without a low and a high figure has no spread.

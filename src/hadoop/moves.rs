@@ -16,8 +16,8 @@ pub struct Move {
     pub path: Option<String>,
     /// The block pool, which names the nameservice. Older plans do not say.
     pub pool: Option<String>,
-    /// Whether its reason is balance and not safety.
-    pub is_for_balance: bool,
+    /// Whether its reason is balance and not safety, if it gives one.
+    pub is_for_balance: Option<bool>,
 }
 
 impl Move {
@@ -55,9 +55,9 @@ impl Move {
                 return Err(wrong(&action, "move or copy"));
             }
             let block_id = block.strip_prefix("blk_").and_then(|id| id.parse().ok());
-            let reason = row.optional(7)?.unwrap_or_default().to_lowercase();
+            let reason = row.optional(7)?.map(str::to_lowercase);
             moves.push(Self {
-                is_for_balance: reason.starts_with("balance"),
+                is_for_balance: reason.map(|reason| reason.starts_with("balance")),
                 is_copy: action == "copy",
                 block_id: block_id
                     .ok_or_else(|| wrong(&block, "a block such as blk_1073741825"))?,

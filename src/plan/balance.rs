@@ -3,6 +3,8 @@
 //! A move from a node above its band to one below does double duty, so those come first, and large
 //! blocks before small. Each sweep walks the files, which needs no index by node.
 
+use std::ops::Range;
+
 use super::pool::Share;
 use super::relay::relay;
 use super::shortlist::{Judgement, Shortlist};
@@ -12,12 +14,14 @@ use crate::hadoop::{Replica, Standing, Storage};
 
 /// From this many blocks a file's own spread is minded.
 const LARGE_FILE: usize = 8;
-/// Distances from the target, as shares of it. The farthest nodes are served first, where a budget or the
-/// lean plan may cut the plan short.
+/// A budget goes first to the nodes that are this far above their target, as a share of it.
 const URGENCIES: [f64; 5] = [1.6, 0.8, 0.4, 0.2, 0.1];
-/// A sweep takes runs of this many files, and passes over the namespace this often to have them all. One that
+/// The steps by which starved nodes are filled, as shares of their target that they still lack. With three
+/// replicas, a third of its target would keep a disk busy if it got all the tasks, so the steps are close there.
+const STARVATIONS: [f64; 5] = [0.8, 0.65, 0.55, 0.4, 0.2];
+/// A sweep takes files, and a file's blocks, in runs of this length or more, and passes this often to have them all. One that
 /// ends early has then touched every directory alike, where in order it would have emptied the first and left the last.
-const FILES_IN_A_RUN: usize = 8;
+const SHORTEST_RUN: usize = 8;
 const PASSES: usize = 16;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -83,7 +87,7 @@ struct Sweep {
     least_bytes: u64,
     /// Only nodes this far above their target give.
     least_deviation: f64,
-    /// Only nodes up to this far above their target take.
+    /// Only nodes up to this far above their target take, and of a large file only while that holds for the file.
     most_deviation: f64,
     /// Passes over blocks that a node which is short has already. A job reads a block once, so a second
     /// replica of it gives those nodes no more work.
@@ -135,21 +139,17 @@ pub(super) fn balance(state: &mut State) {
     }
 }
 
-/// A job waits for the disks that have far too much, and loses those that run out of blocks.
+/// A job loses the disks that run out of blocks, so those are filled first, and evenly from every file.
 fn serve_jobs_first(state: &mut State, storage: Storage) {
     let large_blocks = state.usual_block_bytes / 2;
-    for urgency in URGENCIES {
-        // To the starved nodes, and then from the crowded ones.
-        for (least_deviation, most_deviation) in [(f64::MIN, -urgency), (urgency, f64::MAX)] {
-            for pick in picks(state) {
-                let next = Sweep {
-                    least_deviation,
-                    most_deviation,
-                    seeks_new_work: true,
-                    ..Sweep::new(storage, Phase::OverToShort, pick, large_blocks)
-                };
-                sweep(state, next);
-            }
+    for starvation in STARVATIONS {
+        for pick in [Pick::Surplus(1.15), Pick::SmallFiles] {
+            let next = Sweep {
+                most_deviation: -starvation,
+                seeks_new_work: true,
+                ..Sweep::new(storage, Phase::OverToShort, pick, large_blocks)
+            };
+            sweep(state, next);
         }
     }
 }
@@ -205,11 +205,13 @@ fn settle(state: &mut State, storage: Storage) {
     }
 }
 
-/// Every file once.
-fn scattered(files: usize) -> impl Iterator<Item = usize> {
-    let starts = move |pass: usize| (pass * FILES_IN_A_RUN..files).step_by(PASSES * FILES_IN_A_RUN);
-    let run = move |start: usize| start..files.min(start + FILES_IN_A_RUN);
-    (0..PASSES).flat_map(starts).flat_map(run)
+/// Each number of the range once.
+fn scattered(numbers: Range<usize>, run: usize) -> impl Iterator<Item = usize> {
+    let Range { start, end } = numbers;
+    let passes = PASSES.min((end - start).div_ceil(run));
+    let starts = move |pass: usize| (start + pass * run..end).step_by(PASSES * run);
+    let one_run = move |first: usize| first..end.min(first + run);
+    (0..passes).flat_map(starts).flat_map(one_run)
 }
 
 fn sweep(state: &mut State, sweep: Sweep) {
@@ -234,7 +236,9 @@ fn sweep(state: &mut State, sweep: Sweep) {
             .map(|share| share.target)
             .sum(),
     };
-    for file in scattered(state.map.files.len()) {
+    // A larger cluster's jobs read more files, and longer runs spare the processor's cache.
+    let run = SHORTEST_RUN.max(state.sites.len() / 2);
+    for file in scattered(0..state.map.files.len(), run) {
         if sweeper.givers == 0 || sweeper.targets.is_empty() {
             return;
         }
@@ -273,7 +277,7 @@ impl Sweeper {
                 self.file_level += bytes / self.all_targets;
             }
         }
-        for block in blocks.clone() {
+        for block in scattered(blocks.clone(), SHORTEST_RUN) {
             for slot in slots(state, block) {
                 let (replica, bytes) = (state.map.replicas[slot], state.map.blocks[block].bytes);
                 let limit = self.gives_below[usize::from(replica.node)];
@@ -357,6 +361,9 @@ impl Sweeper {
                 Judgement::NotThisTime
             }
             share if self.file_level == 0.0 => Judgement::Score(share.deviation(weight / 2.0)),
+            _ if !by_the_rules(of_file(to, 0.0) - 1.0 <= self.sweep.most_deviation) => {
+                Judgement::NotThisTime
+            }
             // While it still has the choice, a sweep leaves no target with more of the file than the source had.
             _ if matches!(pick, Pick::Surplus(_))
                 && !by_the_rules(of_file(to, weight / 2.0) < of_file(from, -weight / 2.0)) =>

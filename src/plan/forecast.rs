@@ -88,7 +88,7 @@ impl Forecast {
     }
 }
 
-/// Stretches of `size` blocks, evenly spaced. Neighbours in fsck's order are a directory, as a real job's input is.
+/// Stretches of up to `size` blocks, evenly spaced. Neighbours in fsck's order are a directory, as a real job's input is.
 fn choose_jobs(state: &State, size: usize) -> Vec<Job> {
     let map = &state.map;
     let least_bytes = (state.usual_block_bytes / NEGLIGIBLE_SHARE).max(1);
@@ -102,7 +102,10 @@ fn choose_jobs(state: &State, size: usize) -> Vec<Job> {
         return Vec::new();
     }
 
-    let count = (blocks / size).min(MOST_TASKS / size).clamp(1, MOST_RUNS);
+    let count = blocks
+        .div_ceil(size)
+        .min(MOST_TASKS / size)
+        .clamp(1, MOST_RUNS);
     let spacing = blocks.div_ceil(count);
     let mut jobs = vec![Job::new(); count];
     for (rank, (file, block)) in worth_reading().enumerate() {

@@ -50,6 +50,10 @@ pub struct Price {
     /// What the gains suppose.
     pub disk_sharing: DiskSharing,
     pub advice: Advice,
+    /// Some repairs have room only after a balancing step.
+    pub repairs_need_balance: bool,
+    /// Without the budget, balance might buy more.
+    pub is_cut_by_budget: bool,
 }
 
 impl Price {
@@ -69,33 +73,39 @@ impl Price {
         };
         let now_s = appraiser.job_seconds([].iter());
         appraiser.repaired_s = appraiser.job_seconds(state.steps.iter().filter(is_repair));
-
-        let mut lean = None;
-        if state.balance.follows_pc() {
-            let length = appraiser.lean_length(&state.steps);
-            if state.balance == Balance::Lean {
-                state.take_back(length);
-            } else if length < state.steps.len() {
-                lean = Some(appraiser.balance(state, length));
-            }
-        }
-        let lean = lean.filter(|lean| lean.moves > 0);
-
-        let balance = appraiser.balance(state, state.steps.len());
         let mut safety = appraiser.cost(state, state.steps.iter().filter(is_repair));
         safety.job_gain_percent = gain_percent(now_s, appraiser.repaired_s);
+        let mut balance = appraiser.balance(state, state.steps.len());
+
+        // A repair may need the room that an earlier balancing step has made.
+        let last_repair = state.steps.iter().rposition(|step| is_repair(&step));
+        let repairs_end = last_repair.map_or(0, |last| last + 1);
+        let repairs_need_balance = repairs_end as u64 > safety.moves;
+
+        let mut advice = Advice::WholePlan;
+        let mut lean = None;
+        if let Some(gain) = balance.job_gain_percent
+            && state.balance.follows_pc()
+            && balance.moves > 0
+        {
+            let mut length = repairs_end;
+            if gain >= Self::WORTHWHILE_PERCENT {
+                length = appraiser.lean_length(&state.steps, repairs_end, gain);
+                if length < state.steps.len() && state.balance == Balance::Pc {
+                    lean = Some(appraiser.balance(state, length));
+                    advice = Advice::Lean;
+                }
+            } else if !repairs_need_balance {
+                advice = Advice::RepairsAlone;
+            }
+            if state.balance == Balance::Lean {
+                state.take_back(length);
+                balance = appraiser.balance(state, length);
+            }
+        }
+
         let mut total = appraiser.cost(state, state.steps.iter());
         total.job_gain_percent = gain_percent(now_s, appraiser.job_seconds(state.steps.iter()));
-
-        let gain = balance.job_gain_percent;
-        let buys_little = gain.is_some_and(|gain| gain < Self::WORTHWHILE_PERCENT);
-        let advice = if lean.is_some() {
-            Advice::Lean
-        } else if state.balance == Balance::Pc && balance.moves > 0 && buys_little {
-            Advice::RepairsAlone
-        } else {
-            Advice::WholePlan
-        };
         Self {
             bandwidth_bytes_per_s,
             safety,
@@ -104,6 +114,8 @@ impl Price {
             total,
             disk_sharing: state.disks.sharing,
             advice,
+            repairs_need_balance,
+            is_cut_by_budget: state.budget_ran_out,
         }
     }
 }
@@ -160,15 +172,7 @@ impl Appraiser<'_> {
     }
 
     /// How many steps the lean plan has. The planner puts those first that pay best.
-    fn lean_length(&self, steps: &[Step]) -> usize {
-        // A repair may need the room that an earlier balancing step has made.
-        let last_repair = steps.iter().rposition(|step| is_repair(&step));
-        let least = last_repair.map_or(0, |last| last + 1);
-        let whole_gain = self.balance_gain(steps).unwrap_or(0.0);
-        if whole_gain < Price::WORTHWHILE_PERCENT {
-            return least;
-        }
-
+    fn lean_length(&self, steps: &[Step], least: usize, whole_gain: f64) -> usize {
         let length = |parts: usize| least + (steps.len() - least) * parts / LEAN_PARTS;
         let falls_short = |parts: &usize| {
             self.balance_gain(&steps[..length(*parts)]) < Some(LEAN_SHARE * whole_gain)

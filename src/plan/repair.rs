@@ -57,6 +57,8 @@ pub(super) fn repair(state: &mut State) -> BTreeMap<Obstacle, u64> {
 
     let mut repairer = Repairer {
         work: vec![0; state.sites.len()],
+        unweighed_bytes: vec![0.0; state.sites.len()],
+        any_target: Shortlist::new(&state.sites, |site| state.sites[site].role == Role::Open),
         targets: Vec::new(),
         steps_since_listing: 0,
     };
@@ -154,6 +156,9 @@ struct Target {
 struct Repairer {
     /// Copies that each site has been asked to send.
     work: Vec<u32>,
+    /// What each site has taken of files that are not in its load, and the sites that could take such.
+    unweighed_bytes: Vec<f64>,
+    any_target: Shortlist,
     /// By storage type: the nodes that are short of their share, and those with room within it.
     targets: Vec<[Shortlist; 2]>,
     steps_since_listing: usize,
@@ -175,6 +180,9 @@ impl Repairer {
 
         let replica = state.map.replicas[choice.source];
         self.work[usize::from(replica.node)] += u32::from(reason == Reason::MissingReplica);
+        if !state.is_weighed(view.file) {
+            self.unweighed_bytes[choice.target.site] += bytes as f64;
+        }
         let step = Step {
             block: view.block as u32,
             slot: choice.slot as u32,
@@ -265,6 +273,20 @@ impl Repairer {
         best.ok_or(obstacle)
     }
 
+    /// For a replica that adds to no load. By load, one node would get them all.
+    fn target_in_turn(&mut self, search: &Search<'_>, pool: &Pool) -> Option<usize> {
+        let judge = |to: usize| match search.rank(to) {
+            Ok(0) if pool.shares[to].is_member => {
+                let speed = search.state.disks.speeds[to].usual;
+                Judgement::Score((1.0 + self.unweighed_bytes[to] / speed).ln())
+            }
+            _ => Judgement::NotThisTime,
+        };
+        let suits = |rack: &Groups| search.rack_suits(rack);
+        self.any_target
+            .pick(&search.state.sites, search.from.rack, suits, judge)
+    }
+
     /// The target that spreads the block best; among those, the one that serves the balance best.
     fn target(
         &mut self,
@@ -277,6 +299,11 @@ impl Repairer {
         let pool = &state.pools[search.storage as usize];
         let weight = pool.weight(search.bytes);
 
+        if !state.is_weighed(view.file)
+            && let Some(site) = self.target_in_turn(&search, pool)
+        {
+            return Ok(Target { site, rank: 0 });
+        }
         let lists = &mut self.targets[search.storage as usize];
         for (list, only_the_short) in lists.iter_mut().zip([true, false]) {
             let judge = |to: usize| {

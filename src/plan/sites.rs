@@ -402,7 +402,10 @@ fn add_tables(
     );
     let names = request.spreads.iter().map(|row| row.node.as_str());
     each_row("", names.collect(), &|site, row| {
-        site.spread = Some(Box::new(request.spreads[row].clone()));
+        let spread = &request.spreads[row];
+        if site.read_mb_s.is_some_and(|mb_s| spread.covers(mb_s)) {
+            site.spread = Some(Box::new(spread.clone()));
+        }
     });
     let names = request.shared_disks.iter().map(|row| row.node.as_str());
     each_row("", names.collect(), &|site, row| {

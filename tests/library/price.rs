@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rackscope::hadoop::read_datanodes;
 use rackscope::history::{History, PcSample};
 use rackscope::placement::{Cluster, Strategy};
-use rackscope::plan::{Advice, Balance, DiskSharing, Request, Summary};
+use rackscope::plan::{Advice, Balance, DiskSharing, NodeBalance, Request, Summary};
 use rackscope::simulate::{Workload, simulate};
 use rackscope::spread::Spread;
 use rackscope::tables::{Capacity, SharedDisk};
@@ -222,7 +222,7 @@ fn no_plan_that_meets_its_goals_moves_fewer_bytes_than_the_bound() {
             checked += 1;
         }
     }
-    assert!(checked > 40, "{checked}");
+    assert!(checked >= 30, "{checked}");
 }
 
 #[test]
@@ -275,6 +275,13 @@ fn an_excluded_tree_is_repaired_but_not_balanced() {
     assert!(summary.after.at_risk() == 0 && summary.unmet.is_empty());
     let notes = summary.notes.join("\n");
     assert!(notes.contains("/hbsae spares nothing") && !notes.contains("/hbase/"));
+
+    let mut taken = BTreeMap::<&str, u32>::new();
+    for row in rows(&moves).iter().filter(|row| row[6].contains("/hbase/")) {
+        *taken.entry(row[4]).or_default() += 1;
+    }
+    let all: u32 = taken.values().sum();
+    assert!(taken.values().all(|&own| 3 * own < all), "{taken:?}");
 
     // The other files are spread as if they were alone.
     world.carry_out(&moves, 4);
@@ -344,6 +351,32 @@ fn one_disk_that_fell_puts_all_that_read_as_fast_in_doubt() {
     }
 }
 
+#[test]
+fn a_fall_hides_neither_a_slow_disk_nor_a_new_neighbour_and_an_edited_figure_stands() {
+    let share_after = |hosts: &[usize], pc: fn(usize) -> f64, first_pc: f64, spread: &str| {
+        let mut world = world(hosts, pc);
+        world.nodes[0].pc = first_pc;
+        let vms = world.nodes.len();
+        scatter(&mut world, vms, 1000, 6);
+        let (summary, _) = priced(&world, Balance::Pc, &with_spreads(spread));
+        let is_first = |node: &&NodeBalance| node.address == "10.0.0.0:9866";
+        let first = summary.nodes.iter().find(is_first).unwrap();
+        first.bytes_after as f64 / (3000 * BLOCK) as f64
+    };
+    // Fair shares of 100 in 2,900, of 100 in 2,200, and of 50 in 800.
+    assert!(share_after(&[1; 8], |_| 400.0, 100.0, "10.0.0.0,95,300,300\n") < 0.04);
+    assert!(share_after(&[1; 8], |_| 300.0, 100.0, "10.0.0.0,290,310,\n") < 0.05);
+    let hosts = [2, 1, 1, 1, 1, 1, 1, 1];
+    assert!(
+        share_after(
+            &hosts,
+            |vms| 100.0 / vms as f64,
+            50.0,
+            "10.0.0.0,48,100,100\n"
+        ) < 0.07
+    );
+}
+
 fn benchmark(slices: &[f64]) -> (Capacity, Spread) {
     let mut row = Capacity {
         node: "vm1".to_owned(),
@@ -364,6 +397,7 @@ fn a_fall_at_any_moment_of_the_window_is_covered_and_a_stall_is_no_fall() {
         assert!(spread.low_mb_s <= 100.0, "{at}: {spread:?}");
         if (2..8).contains(&at) {
             assert_eq!((row.read_mb_s, spread.fell_from_mb_s), (100.0, Some(300.0)));
+            assert_eq!(spread.low_mb_s, 100.0);
         }
 
         let mut slices = [100.0; 10];

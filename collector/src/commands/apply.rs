@@ -70,7 +70,14 @@ impl Apply {
         };
         let planned = moves.len();
         if self.repairs_only {
-            moves.retain(|step| !step.is_for_balance);
+            if moves.iter().any(|step| step.is_for_balance.is_none()) {
+                bail!(Misuse(format!(
+                    "a step of {} has no reason, so --repairs-only cannot tell whether it is a repair. Run \
+                     `rackscope plan` again",
+                    folder.shown(folder::MOVES)
+                )));
+            }
+            moves.retain(|step| step.is_for_balance == Some(false));
         }
         let left_out = (planned - moves.len()) as u64;
 

@@ -95,11 +95,19 @@ pub(crate) fn price_basis(plan: &Summary) -> String {
 /// What to do in place of the whole plan, if anything. Text between backticks is a command.
 pub(crate) fn advice(plan: &Summary) -> Option<String> {
     let price = &plan.price;
+    let within = if price.is_cut_by_budget {
+        " within --max-bytes"
+    } else {
+        ""
+    };
     let too_little = format!(
-        "Balance would shorten jobs by less than {}%",
+        "Balance{within} would shorten jobs by less than {}%",
         Price::WORTHWHILE_PERCENT
     );
     match (price.advice, price.lean) {
+        (Advice::RepairsAlone, _) if plan.balance == Balance::Lean => Some(format!(
+            "{too_little}, so the plan has only repairs, if any."
+        )),
         (Advice::RepairsAlone, _) if price.safety.moves == 0 => Some(format!(
             "{too_little}, and nothing needs repair. It is not worth moving {}.",
             size(price.balance.bytes)
@@ -113,9 +121,10 @@ pub(crate) fn advice(plan: &Summary) -> Option<String> {
             size(lean.bytes),
             size(price.balance.bytes)
         )),
-        _ if plan.balance == Balance::Lean && price.balance.moves == 0 => {
-            Some(format!("{too_little}, so the plan has none."))
-        }
+        _ if price.repairs_need_balance => Some(
+            "Some repairs need the room that balancing makes, so `--repairs-only` would skip them."
+                .to_owned(),
+        ),
         _ => None,
     }
 }

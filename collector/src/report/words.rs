@@ -239,7 +239,7 @@ pub(super) fn next_steps(
     }
     if let Some(plan) = plan.filter(|plan| plan.failure.is_none()) {
         steps.extend(super::advice(plan));
-        if plan.price.advice == Advice::RepairsAlone {
+        if plan.price.advice == Advice::RepairsAlone && plan.price.balance.moves > 0 {
             return steps;
         }
     }

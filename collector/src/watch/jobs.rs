@@ -184,7 +184,7 @@ impl Watcher {
     fn publish_pc(&mut self, mut rows: Vec<Speed>) -> Result<()> {
         const SURPRISE: f64 = 0.2;
         speeds::record(&mut self.contents, &rows);
-        for Speed { row, .. } in &mut rows {
+        for Speed { row, spread } in &mut rows {
             let smoothed = self
                 .contents
                 .history
@@ -195,7 +195,10 @@ impl Watcher {
                 self.schedule
                     .hasten(Job::Pc, self.fleet.config.watch.retry_after);
             }
-            row.read_mb_s = smoothed;
+            // A fall within the window is no bad round: it shows what the earlier figures were.
+            if spread.fell_from_mb_s.is_none() || smoothed < row.read_mb_s {
+                row.read_mb_s = smoothed;
+            }
         }
         if let Some(note) = speeds::adopt(&mut self.contents, rows, &self.fleet.config) {
             log(Level::Warning, note);

@@ -59,6 +59,13 @@ fn repairs_only_hands_the_mover_no_balancing_step() {
     // With a step left it would fail, for want of Hadoop.
     let answer = desk.json(&["apply", "--repairs-only"]);
     assert!(answer["steps"] == 0 && answer["left_out"] == 1, "{answer}");
+
+    let unexplained = "action,block,bytes,from,to\nmove,blk_1,1,192.0.2.1:9866,192.0.2.2:9866\n";
+    desk.write("topology-out/moves.csv", unexplained);
+    assert!(
+        desk.refusal(&["apply", "--repairs-only"], 2)
+            .contains("has no reason")
+    );
 }
 
 #[test]

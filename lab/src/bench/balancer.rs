@@ -12,8 +12,8 @@ const LATE_VMS: [usize; 4] = [2, 4, 9, 13];
 const THRESHOLD: &str = "5";
 /// Each new DataNode then needs over a minute for its share.
 const BANDWIDTH: u64 = 1 << 20;
-/// For putting the blocks back.
-const QUICK_BANDWIDTH: u64 = 100 << 20;
+/// For putting the blocks back. A DataNode keeps up to half a second's worth of it as a head start.
+const QUICK_BANDWIDTH: u64 = 4 << 20;
 const RUNS: usize = 5;
 const MOST_TIME_SHARE: f64 = 0.8;
 
@@ -67,6 +67,10 @@ fn start_skewed(cloud: &Cloud) -> Result<Hdfs<'_>> {
     // Hadoop's own value. The lab's shorter one would end the Balancer's iterations early.
     let mut setup =
         Setup::stock(LATEST, &cloud.out()).with("dfs.balancer.max-no-move-interval", "60000");
+    setup = setup.with(
+        "dfs.datanode.balance.bandwidthPerSec",
+        &QUICK_BANDWIDTH.to_string(),
+    );
     setup.disk_mib = Some(200);
     setup.late_vms = LATE_VMS.to_vec();
     let mut hdfs = Hdfs::start(cloud, setup)?;
