@@ -109,8 +109,10 @@ fn choose_jobs(state: &State, size: usize) -> Vec<Job> {
     let spacing = blocks.div_ceil(count);
     let mut jobs = vec![Job::new(); count];
     for (rank, (file, block)) in worth_reading().enumerate() {
-        if rank % spacing < size {
-            add_tasks(state, file, block, &mut jobs[rank / spacing]);
+        // Jobs of one size would all end at the same point of a wave of tasks, and share its luck.
+        let job = rank / spacing;
+        if rank % spacing < size - job * size / (2 * count) {
+            add_tasks(state, file, block, &mut jobs[job]);
         }
     }
     // As MapReduce orders its splits.

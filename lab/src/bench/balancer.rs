@@ -29,6 +29,7 @@ pub(super) fn measure(sheet: &mut Sheet) -> Result<()> {
     cloud.survey(&["--only", "rtt"])?;
     let mut hdfs = start_skewed(&cloud)?;
     let skewed = hdfs.blocks("/data")?;
+    let used_at_first = used_bytes(&mut hdfs)?;
     let safe_before = hdfs.safe_percent("/data")?;
 
     // Once for nothing, so that neither meets DataNodes whose JVMs have never moved a block.
@@ -42,6 +43,10 @@ pub(super) fn measure(sheet: &mut Sheet) -> Result<()> {
     let mut run = |tool: fn(&Hdfs<'_>) -> Result<f64>| {
         set_bandwidth(&mut hdfs, QUICK_BANDWIDTH)?;
         hdfs.restore(&skewed)?;
+        // Both tools go by each DataNode's use, which counts a replica until its file is deleted.
+        wait_until("the DataNodes have deleted the moved replicas", || {
+            Ok(used_bytes(&mut hdfs)? < used_at_first + BLOCK_BYTES)
+        })?;
         set_bandwidth(&mut hdfs, BANDWIDTH)?;
         let (bytes, seconds) = timed(|| tool(&hdfs))?;
         hdfs.wait_for_quiet()?;
@@ -82,6 +87,15 @@ fn start_skewed(cloud: &Cloud) -> Result<Hdfs<'_>> {
     }
     hdfs.wait_for_datanodes()?;
     Ok(hdfs)
+}
+
+fn used_bytes(hdfs: &mut Hdfs<'_>) -> Result<usize> {
+    let report = hdfs.run(&[ADMIN, "-report"])?;
+    let total = report
+        .lines()
+        .find_map(|line| line.strip_prefix("DFS Used: "));
+    let figure = total.and_then(|total| total.split(' ').next());
+    Ok(figure.context("the report has no total")?.parse()?)
 }
 
 /// Returns once every DataNode has heard of it.
