@@ -19,10 +19,12 @@ const URGENCIES: [f64; 5] = [1.6, 0.8, 0.4, 0.2, 0.1];
 /// The steps by which starved nodes are filled, as shares of their target that they still lack. With three
 /// replicas, a third of its target would keep a disk busy if it got all the tasks, so the steps are close there.
 const STARVATIONS: [f64; 5] = [0.8, 0.65, 0.55, 0.4, 0.2];
-/// A sweep takes files, and a file's blocks, in runs of this length or more, and passes this often to have them all. One that
-/// ends early has then touched every directory alike, where in order it would have emptied the first and left the last.
-const SHORTEST_RUN: usize = 8;
-const PASSES: usize = 16;
+/// A sweep passes over the files, and over a file's blocks, in these turns. One that ends early has then touched
+/// every directory alike, where in order it would have emptied the first and left the last.
+const TURNS: [usize; 16] = [0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15];
+/// For so many DataNodes a turn takes one more file in a row. A larger cluster's jobs read more files, and
+/// runs spare the processor's cache.
+const SITES_FOR_A_FILE: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
@@ -205,13 +207,18 @@ fn settle(state: &mut State, storage: Storage) {
     }
 }
 
-/// Each number of the range once.
+/// Each number of the range once, `run` in a row.
 fn scattered(numbers: Range<usize>, run: usize) -> impl Iterator<Item = usize> {
     let Range { start, end } = numbers;
-    let passes = PASSES.min((end - start).div_ceil(run));
-    let starts = move |pass: usize| (start + pass * run..end).step_by(PASSES * run);
+    // Most files have one block, for which the other turns would only take time.
+    let turns = if end - start > run {
+        &TURNS[..]
+    } else {
+        &TURNS[..1]
+    };
+    let starts = move |turn: &usize| (start + turn * run..end).step_by(TURNS.len() * run);
     let one_run = move |first: usize| first..end.min(first + run);
-    (0..passes).flat_map(starts).flat_map(one_run)
+    turns.iter().flat_map(starts).flat_map(one_run)
 }
 
 fn sweep(state: &mut State, sweep: Sweep) {
@@ -236,8 +243,7 @@ fn sweep(state: &mut State, sweep: Sweep) {
             .map(|share| share.target)
             .sum(),
     };
-    // A larger cluster's jobs read more files, and longer runs spare the processor's cache.
-    let run = SHORTEST_RUN.max(state.sites.len() / 2);
+    let run = 1 + state.sites.len() / SITES_FOR_A_FILE;
     for file in scattered(0..state.map.files.len(), run) {
         if sweeper.givers == 0 || sweeper.targets.is_empty() {
             return;
@@ -277,7 +283,7 @@ impl Sweeper {
                 self.file_level += bytes / self.all_targets;
             }
         }
-        for block in scattered(blocks.clone(), SHORTEST_RUN) {
+        for block in scattered(blocks.clone(), 1) {
             for slot in slots(state, block) {
                 let (replica, bytes) = (state.map.replicas[slot], state.map.blocks[block].bytes);
                 let limit = self.gives_below[usize::from(replica.node)];

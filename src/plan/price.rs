@@ -69,12 +69,13 @@ impl Price {
         let mut appraiser = Appraiser {
             bandwidth_bytes_per_s,
             forecast,
+            now_s: None,
             repaired_s: None,
         };
-        let now_s = appraiser.job_seconds([].iter());
+        appraiser.now_s = appraiser.job_seconds([].iter());
         appraiser.repaired_s = appraiser.job_seconds(state.steps.iter().filter(is_repair));
         let mut safety = appraiser.cost(state, state.steps.iter().filter(is_repair));
-        safety.job_gain_percent = gain_percent(now_s, appraiser.repaired_s);
+        safety.job_gain_percent = gain_percent(appraiser.now_s, appraiser.repaired_s);
         let mut balance = appraiser.balance(state, state.steps.len());
 
         // A repair may need the room that an earlier balancing step has made.
@@ -90,7 +91,7 @@ impl Price {
         {
             let mut length = repairs_end;
             if gain >= Self::WORTHWHILE_PERCENT {
-                length = appraiser.lean_length(&state.steps, repairs_end, gain);
+                length = appraiser.lean_length(&state.steps, repairs_end);
                 if length < state.steps.len() && state.balance == Balance::Pc {
                     lean = Some(appraiser.balance(state, length));
                     advice = Advice::Lean;
@@ -105,7 +106,7 @@ impl Price {
         }
 
         let mut total = appraiser.cost(state, state.steps.iter());
-        total.job_gain_percent = gain_percent(now_s, appraiser.job_seconds(state.steps.iter()));
+        total.job_gain_percent = appraiser.total_gain(&state.steps);
         Self {
             bandwidth_bytes_per_s,
             safety,
@@ -134,6 +135,7 @@ fn gain_percent(before_s: Option<f64>, after_s: Option<f64>) -> Option<f64> {
 struct Appraiser<'a> {
     bandwidth_bytes_per_s: u64,
     forecast: Option<&'a Forecast>,
+    now_s: Option<f64>,
     repaired_s: Option<f64>,
 }
 
@@ -142,15 +144,15 @@ impl Appraiser<'_> {
         Some(self.forecast?.seconds(steps))
     }
 
-    fn balance_gain(&self, steps: &[Step]) -> Option<f64> {
-        gain_percent(self.repaired_s, self.job_seconds(steps.iter()))
+    fn total_gain(&self, steps: &[Step]) -> Option<f64> {
+        gain_percent(self.now_s, self.job_seconds(steps.iter()))
     }
 
     /// Of the balancing among the first `length` steps.
     fn balance(&self, state: &State, length: usize) -> Cost {
         let steps = &state.steps[..length];
         let mut cost = self.cost(state, steps.iter().filter(|step| !is_repair(step)));
-        cost.job_gain_percent = self.balance_gain(steps);
+        cost.job_gain_percent = gain_percent(self.repaired_s, self.job_seconds(steps.iter()));
         cost
     }
 
@@ -172,10 +174,11 @@ impl Appraiser<'_> {
     }
 
     /// How many steps the lean plan has. The planner puts those first that pay best.
-    fn lean_length(&self, steps: &[Step], least: usize, whole_gain: f64) -> usize {
+    fn lean_length(&self, steps: &[Step], least: usize) -> usize {
+        let whole_gain = self.total_gain(steps).unwrap_or(0.0);
         let length = |parts: usize| least + (steps.len() - least) * parts / LEAN_PARTS;
         let falls_short = |parts: &usize| {
-            self.balance_gain(&steps[..length(*parts)]) < Some(LEAN_SHARE * whole_gain)
+            self.total_gain(&steps[..length(*parts)]) < Some(LEAN_SHARE * whole_gain)
         };
         let choices: Vec<usize> = (0..LEAN_PARTS).collect();
         length(choices.partition_point(falls_short))

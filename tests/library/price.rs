@@ -174,13 +174,9 @@ fn the_lean_plan_is_the_offered_start_of_the_whole_one() {
     assert_eq!(whole.price.advice, Advice::Lean);
     assert_eq!(whole.price.lean.unwrap().bytes, lean.price.balance.bytes);
     assert!(all_moves.starts_with(&lean_moves.replace("balance-lean", "balance-pc")));
-    assert!(
-        2 * lean.bytes <= whole.bytes,
-        "{} {}",
-        lean.bytes,
-        whole.bytes
-    );
-    let gain = |plan: &Summary| plan.price.balance.job_gain_percent.unwrap();
+    let bytes = [&lean, &whole].map(|plan| plan.price.balance.bytes);
+    assert!(2 * bytes[0] <= bytes[1], "{bytes:?}");
+    let gain = |plan: &Summary| plan.price.total.job_gain_percent.unwrap();
     assert!(gain(&lean) >= 0.9 * gain(&whole) && lean.unmet.is_empty());
 
     world.carry_out(&lean_moves, 1);

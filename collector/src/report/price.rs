@@ -117,7 +117,7 @@ pub(crate) fn advice(plan: &Summary) -> Option<String> {
             size(price.balance.bytes)
         )),
         (Advice::Lean, Some(lean)) => Some(format!(
-            "Nine tenths of what balance buys takes {} of its {}. For that, plan again with `--balance lean`.",
+            "Nine tenths of the plan's gain needs only {} of the {} that balance moves. For that, plan again with `--balance lean`.",
             size(lean.bytes),
             size(price.balance.bytes)
         )),

@@ -85,7 +85,7 @@ fn report(sheet: &mut Sheet, name: &str, stored: f64, whole: &Value, lean: &Valu
     let gain = |cost: &Value| number(&cost["job_gain_percent"]);
     let shown = |cost: &Value| anyhow::Ok(format!("{:.1}% for {:.1}%", gain(cost)?, moved(cost)?));
 
-    let has_the_gain = gain(&lean["balance"])? >= 0.9 * gain(&whole["balance"])?;
+    let has_the_gain = gain(&lean["total"])? >= 0.9 * gain(&whole["total"])?;
     let is_cheap = moved(&lean["balance"])? <= 0.5 * moved(&whole["balance"])?;
     sheet.row(
         format!("{name}: gain for the share of bytes moved"),
