@@ -34,6 +34,16 @@ struct Kind {
     read_as: &'static [Wanted],
 }
 
+impl Kind {
+    fn fits(&self, text: &str) -> bool {
+        self.marks.iter().all(|mark| head_of(text).contains(mark))
+    }
+}
+
+fn head_of(text: &str) -> &str {
+    &text[..text.floor_char_boundary(HEAD_BYTES)]
+}
+
 const fn unread(marks: &'static [&'static str], name: &'static str, remedy: &'static str) -> Kind {
     Kind {
         marks,
@@ -70,8 +80,16 @@ const fn of_ansible(marks: &'static [&'static str]) -> Kind {
     }
 }
 
+/// Its headings fit a table of labels and its cells do not, so it would be misread without an error.
+const NODETOOL: Kind = unread(
+    &["Status=Up/Down"],
+    "the output of Cassandra's `nodetool status`",
+    "Make a node,rack table from its Address and Rack columns, and give it as --labels",
+);
+
 /// The first that fits is taken.
 const KINDS: &[Kind] = &[
+    NODETOOL,
     unread(
         &["FSCK started by"],
         "the output of `hdfs fsck`",
@@ -207,13 +225,20 @@ fn is_heading(line: &str) -> bool {
     name.is_some_and(|name| name.starts_with(char::is_alphabetic) && !name.contains([',', ' ']))
 }
 
+/// For the reader of labels to call first.
+pub(crate) fn refuse_lookalike(file: &str, text: &str) -> Result<(), InputError> {
+    if NODETOOL.fits(text) {
+        let problem = format!("this is {}", NODETOOL.name);
+        return Err(InputError::new(file, problem, NODETOOL.remedy));
+    }
+    Ok(())
+}
+
 /// An error that says what the file is, if that can be told and the reader does not take its kind.
 pub(crate) fn explain(file: &str, text: &str, wanted: Wanted) -> Option<InputError> {
-    let head = &text[..text.floor_char_boundary(HEAD_BYTES)];
-    let marked = KINDS
-        .iter()
-        .find(|kind| kind.marks.iter().all(|mark| head.contains(mark)));
-    let kind = marked.or(head.lines().any(is_heading).then_some(&HEADED_INVENTORY))?;
+    let marked = KINDS.iter().find(|kind| kind.fits(text));
+    let has_heading = head_of(text).lines().any(is_heading);
+    let kind = marked.or(has_heading.then_some(&HEADED_INVENTORY))?;
     if kind.read_as.contains(&wanted) {
         return None;
     }

@@ -23,19 +23,27 @@ pub(crate) fn set_encoding(encoding: Option<Encoding>) {
     ENCODING.get_or_init(|| encoding);
 }
 
+fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+fn in_users_encoding(source: Source<'static>) -> Source<'static> {
+    source.with_encoding(ENCODING.get().copied().flatten())
+}
+
 /// A file that the user names; `-` is standard input.
 pub(crate) fn open(path: &Path) -> Result<Source<'static>, InputError> {
-    let source = if path == Path::new("-") {
-        Source::new(&name_of(path), std::io::stdin())
+    let source = if is_standard_input(path) {
+        Source::new(&name_of(path), std::io::stdin())?
     } else {
-        Source::open(path)
+        Source::open(path)?
     };
-    Ok(source?.with_encoding(ENCODING.get().copied().flatten()))
+    Ok(in_users_encoding(source))
 }
 
 /// Like [`open`], with a progress bar.
 pub(crate) fn open_fsck(path: &Path) -> Result<Source<'static>, InputError> {
-    let file = if path == Path::new("-") {
+    let file = if is_standard_input(path) {
         std::io::stdin()
             .as_fd()
             .try_clone_to_owned()
@@ -44,6 +52,7 @@ pub(crate) fn open_fsck(path: &Path) -> Result<Source<'static>, InputError> {
         File::open(path)
     };
     let Ok(file) = file else {
+        // For its error, which has a remedy.
         return open(path);
     };
 
@@ -52,12 +61,12 @@ pub(crate) fn open_fsck(path: &Path) -> Result<Source<'static>, InputError> {
         _ => Extent::Unknown,
     };
     let source = Source::new(&name_of(path), WatchedFsck::new(file, extent))?;
-    Ok(source.with_encoding(ENCODING.get().copied().flatten()))
+    Ok(in_users_encoding(source))
 }
 
 /// As messages call it.
 pub(crate) fn name_of(path: &Path) -> String {
-    if path == Path::new("-") {
+    if is_standard_input(path) {
         "standard input".to_owned()
     } else {
         path.display().to_string()

@@ -129,9 +129,8 @@ impl Settings {
         for element in document.root_element().children() {
             if element.has_tag_name("property") {
                 self.take(element);
-            } else if let Some(href) = element
-                .attribute("href")
-                .filter(|_| element.tag_name().name() == "include")
+            } else if element.tag_name().name() == "include"
+                && let Some(href) = element.attribute("href")
             {
                 let included = path
                     .with_file_name("")

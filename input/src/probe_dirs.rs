@@ -49,9 +49,9 @@ impl ProbeDirs {
                 .iter()
                 .filter(|other| other.parent() == parent)
                 .count();
-            match parent.filter(|_| siblings == 1) {
-                Some(parent) => found.directories.push(parent.join(NAME)),
-                None => {
+            match parent {
+                Some(parent) if siblings == 1 => found.directories.push(parent.join(NAME)),
+                _ => {
                     found.directories.push(data_dir.join(NAME));
                     found.notes.push(format!(
                         "{} seems to be a whole disk, so the agent's directory is inside it. The agent can enter only if \

@@ -28,7 +28,11 @@ pub(super) fn vouch(places: &mut Places) -> Option<String> {
 pub(super) fn names(places: &Places) -> Vec<Option<String>> {
     let zones = members_of(&places.zones.group_of);
     let mut names = vec![None; places.racks.group_of.len()];
-    for vms in zones.iter().filter(|_| zones.len() > 1) {
+    if zones.len() <= 1 {
+        return names;
+    }
+
+    for vms in &zones {
         let rack = places.racks.group_of[vms[0]];
         if vms.iter().all(|&vm| places.racks.group_of[vm] == rack) {
             for &vm in vms {

@@ -20,6 +20,7 @@ mod summary;
 mod unmet;
 mod view;
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 use std::str::FromStr;
 
@@ -190,8 +191,11 @@ pub struct Plan {
 
 /// The same input always gives the same plan.
 pub fn plan(blocks: BlockMap, request: &Request<'_>) -> Result<Plan, PlanError> {
-    let mut joined = request.topology.clone();
-    let twins = joined.join_twins(request.datanodes);
+    let mut joined = Cow::Borrowed(request.topology);
+    let mut twins = None;
+    if joined.has_twins(request.datanodes) {
+        twins = joined.to_mut().join_twins(request.datanodes);
+    }
     let request = &Request {
         topology: &joined,
         ..request.clone()

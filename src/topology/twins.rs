@@ -49,6 +49,10 @@ impl Topology {
         ))
     }
 
+    pub(crate) fn has_twins(&self, datanodes: &[DataNode]) -> bool {
+        !self.find_twins(datanodes).is_empty()
+    }
+
     fn find_twins<'a>(&self, datanodes: &'a [DataNode]) -> Vec<Twins<'a>> {
         let index = self.index();
         let is_only = |node: usize, by_address: bool| {

@@ -163,10 +163,14 @@ impl Inventory {
 
 /// Writes out ranges such as `dn[01:20]`, `dn[1:9:2]` and `rack-[a:c]`.
 fn expand(pattern: &str) -> Option<Vec<String>> {
+    let is_ipv6 = pattern.starts_with('[') && crate::names::is_address(pattern);
+    if is_ipv6 {
+        return Some(vec![pattern.to_owned()]);
+    }
+
     let mut names = vec![String::new()];
     let mut rest = pattern;
-    let is_ipv6 = pattern.starts_with('[') && crate::names::is_address(pattern);
-    while let Some((head, tail)) = rest.split_once('[').filter(|_| !is_ipv6) {
+    while let Some((head, tail)) = rest.split_once('[') {
         let (range, tail) = tail.split_once(']')?;
         let items = items_of(range)?;
         if names.len().checked_mul(items.len())? > MOST_HOSTS_IN_A_PATTERN {

@@ -81,10 +81,12 @@ fn read_host_line(
     line.require_decoded(pattern)?;
 
     let variables_follow = words.peek().is_none_or(|word| word.contains('='));
-    let Some(hosts) = inventory
-        .add_hosts(group, pattern)
-        .filter(|_| variables_follow)
-    else {
+    let hosts = if variables_follow {
+        inventory.add_hosts(group, pattern)
+    } else {
+        None
+    };
+    let Some(hosts) = hosts else {
         let problem = format!("\"{}\" is not a host of an Ansible inventory", line.text);
         return Err(line.error(
             problem,

@@ -8,7 +8,7 @@ use rackscope::topology::{Machine, Topology, Verdict, Witnesses};
 
 use super::words::Words;
 
-/// Rack and host are spelled as in `topology.sh`, and the zone by the same rule.
+/// Rack and host are spelled as in `topology.sh`, and the zone in the same alphabet.
 pub(super) struct Place<'a> {
     pub machine: &'a Machine,
     pub zone: Option<String>,

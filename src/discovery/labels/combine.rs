@@ -89,7 +89,7 @@ fn absorb(vm: &mut Entry, other: &Entry) -> Option<&'static str> {
 }
 
 /// Fills a gap in `own`, and says whether the two are then in agreement.
-fn agree<T: Clone + PartialEq>(own: &mut Option<T>, other: &Option<T>) -> bool {
+pub(super) fn agree<T: Clone + PartialEq>(own: &mut Option<T>, other: &Option<T>) -> bool {
     match other {
         Some(other) => own.get_or_insert_with(|| other.clone()) == other,
         None => true,

@@ -23,7 +23,7 @@ use crate::names::{NameIndex, is_address, some_of};
 use crate::tables::to_csv;
 use crate::text::Text;
 use crate::topology::Machine;
-use combine::{Combined, combine};
+use combine::{Combined, agree, combine};
 use entry::Entry;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -47,18 +47,11 @@ impl Label {
         if self.host.is_none() {
             self.host_scope.clone_from(&other.host_scope);
         }
-        let levels = [
-            (&mut self.zone, &other.zone),
-            (&mut self.rack, &other.rack),
-            (&mut self.host, &other.host),
-        ];
-        let mut agree = true;
-        for (own, other) in levels {
-            if let Some(other) = other {
-                agree &= own.get_or_insert_with(|| other.clone()) == other;
-            }
-        }
-        agree
+
+        let same_zone = agree(&mut self.zone, &other.zone);
+        let same_rack = agree(&mut self.rack, &other.rack);
+        let same_host = agree(&mut self.host, &other.host);
+        same_zone && same_rack && same_host
     }
 
     /// `node`, `rack`, `host`, `zone` and `aliases`.

@@ -137,6 +137,11 @@ impl Matrix {
     }
 
     fn column_of(&self, name: &str) -> Option<usize> {
+        let heading = self.heading.as_ref()?;
+        if name.is_empty() {
+            return None;
+        }
+
         let first_label = |name: &str| {
             canonical(name)
                 .split('.')
@@ -148,7 +153,7 @@ impl Matrix {
             !head.is_empty()
                 && (first_label(head) == canonical(name) || canonical(head) == first_label(name))
         };
-        let heading = self.heading.as_ref().filter(|_| !name.is_empty())?;
+
         let exact = heading
             .iter()
             .position(|head| head.eq_ignore_ascii_case(name));

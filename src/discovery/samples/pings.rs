@@ -187,7 +187,10 @@ fn find_sources_among_targets(all: &mut [Pings]) {
             .map(|times| &times.target.name)
             .collect();
         let mut rest = (0..targets.len()).filter(|&target| !pinged.contains(&targets[target].name));
-        rest.next().filter(|_| rest.next().is_none())
+        match (rest.next(), rest.next()) {
+            (Some(only), None) => Some(only),
+            _ => None,
+        }
     };
     let selves: Vec<usize> = all.iter().filter_map(left_out).collect();
     let is_one_to_one = selves.len() == all.len()

@@ -45,6 +45,8 @@ pub(super) fn entries(text: &Text) -> Result<Vec<Entry>, InputError> {
     if text.body.trim().is_empty() {
         return Err(text.error("it is empty", REMEDY));
     }
+    foreign::refuse_lookalike(&text.name, &text.body)?;
+
     let error = match read(text) {
         Ok(entries) if !entries.is_empty() => return Ok(entries),
         Ok(_) => text.error("it names no VM that exists", REMEDY),
@@ -54,13 +56,6 @@ pub(super) fn entries(text: &Text) -> Result<Vec<Entry>, InputError> {
 }
 
 fn read(text: &Text) -> Result<Vec<Entry>, InputError> {
-    // Its headings fit ours, and its cells do not.
-    if text.has_line(|line| line == "Status=Up/Down") {
-        return Err(text.error(
-            "this is the output of Cassandra's `nodetool status`",
-            REMEDY,
-        ));
-    }
     if hdfs::is_report(text) {
         return hdfs::read_report(text);
     }
