@@ -157,6 +157,15 @@ fn a_report_joins_names_to_addresses_in_infer_or_later_in_plan() {
     assert_eq!(check_block(&desk).0["moves"], 1);
 }
 
+const NODETOOL_STATUS: &str = "\
+Datacenter: dc1
+===============
+Status=Up/Down
+|/ State=Normal/Leaving/Joining/Moving
+--  Address   Load       Tokens  Owns (effective)  Host ID                               Rack
+UN  10.0.0.1  104.3 KiB  16      100.0%            5b0c7d1e-0000-4000-8000-000000000001  rack1
+";
+
 #[test]
 fn a_file_that_gives_nothing_is_named_with_the_command_that_does() {
     let of_faults = |name: &str| fault(&format!("labels/{name}"));
@@ -171,6 +180,7 @@ fn a_file_that_gives_nothing_is_named_with_the_command_that_does() {
         ("NAME   STATUS   ROLES    AGE   VERSION\ndn1    Ready    <none>   9d    v1.30.1\n".to_owned(), "kubectl get nodes -o json"),
         ("      VMID NAME   STATUS     MEM(MB)    BOOTDISK(GB) PID\n       100 dn1    running    2048              32.00 1234\n".to_owned(), "pvesh get"),
         (" Id   Name   State\n----------------------\n 1    dn1    running\n".to_owned(), "virsh list"),
+        (NODETOOL_STATUS.to_owned(), "nodetool status"),
     ] {
         let desk = Desk::new();
         desk.write("file", text);
