@@ -1,6 +1,6 @@
 //! The light series of clock readings, in which wander shows the hosts and a step shows a migration.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -15,6 +15,9 @@ use crate::{config, console, folder};
 const QUICK_ROUNDS: usize = 16;
 /// this far apart.
 const QUICK_PERIOD: Duration = Duration::from_secs(5);
+/// Rates from the quick rounds can be too vague to count, and sharpen over the next minutes. So they are
+/// looked at again after this many further rounds. By the last, the hourly survey is due.
+const SECOND_LOOKS: [usize; 3] = [8, 16, 32];
 /// Another reference means a new series and an hour without wander, so the old one gets time to restart.
 const REFERENCE_PATIENCE: Duration = Duration::from_secs(300);
 /// Where no clock can be read, a series is tried this often. Choosing a reference reads `rtt.csv`.
@@ -32,6 +35,9 @@ pub(super) struct Series {
     /// By VM, the time of the latest step that is known.
     stepped_at: BTreeMap<String, u64>,
     quick_rounds_left: usize,
+    rounds_since_quick: usize,
+    /// The groups of equal rates that the latest survey was given.
+    surveyed_groups: BTreeSet<BTreeSet<String>>,
     /// While the quick rounds after a step last: when they began.
     settling_since: Option<Instant>,
     /// When the clocks last asked for a survey, and how many they have asked for in quick succession.
@@ -53,6 +59,8 @@ impl Series {
             steps: 0,
             stepped_at: steps.map(|(vm, time)| (vm.to_owned(), time)).collect(),
             quick_rounds_left: if is_ready { 0 } else { QUICK_ROUNDS },
+            rounds_since_quick: 0,
+            surveyed_groups: BTreeSet::new(),
             settling_since: None,
             last_alarm: None,
             failing_since: None,
@@ -79,16 +87,48 @@ impl Series {
             .is_some_and(|since| since.elapsed() < LONGEST_SETTLING)
     }
 
-    /// How soon to survey for the clocks' sake. A path that keeps shifting must not keep the whole
-    /// cluster surveying, so the wait doubles until there is a quiet spell.
-    fn wait_for_survey(&mut self, settings: &config::Watch) -> Duration {
-        let recent = self
-            .last_alarm
-            .filter(|(at, _)| at.elapsed() < settings.topology_every);
-        let alarms = recent.map_or(0, |(_, alarms)| alarms);
-        self.last_alarm = Some((Instant::now(), alarms.saturating_add(1)));
+    /// The readings, for a survey that is about to judge them.
+    pub(super) fn hand_to_survey(&mut self) -> Option<Clocks> {
+        self.surveyed_groups = self.groups();
+        self.clocks().cloned()
+    }
 
-        let waits = 2_u32.saturating_pow(alarms.saturating_sub(1)) - 1;
+    fn groups(&self) -> BTreeSet<BTreeSet<String>> {
+        self.clocks().map(Clocks::equal_rates).unwrap_or_default()
+    }
+
+    /// Counts a round. Returns whether the clocks now have something to tell a survey.
+    fn count_round(&mut self, settings: &config::Watch) -> bool {
+        if self.quick_rounds_left == 0 {
+            self.rounds_since_quick += 1;
+            return SECOND_LOOKS.contains(&self.rounds_since_quick)
+                && self.groups() != self.surveyed_groups;
+        }
+
+        self.quick_rounds_left -= 1;
+        if self.quick_rounds_left > 0 {
+            return false;
+        }
+
+        self.rounds_since_quick = 0;
+        self.settling_since = None;
+        let alarms = self.recent_alarms(settings).saturating_add(1);
+        self.last_alarm = Some((Instant::now(), alarms));
+        true
+    }
+
+    fn recent_alarms(&self, settings: &config::Watch) -> u32 {
+        match self.last_alarm {
+            Some((at, alarms)) if at.elapsed() < settings.topology_every => alarms,
+            _ => 0,
+        }
+    }
+
+    /// How soon to survey for the clocks' sake. A path that keeps shifting must not keep the whole
+    /// cluster surveying, so from the third alarm on the wait doubles, until there is a quiet spell.
+    fn wait_for_survey(&self, settings: &config::Watch) -> Duration {
+        let doublings = self.recent_alarms(settings).saturating_sub(2);
+        let waits = 2_u32.saturating_pow(doublings) - 1;
         settings
             .retry_after
             .saturating_mul(waits)
@@ -129,14 +169,14 @@ impl Watcher {
             self.series.settling_since.get_or_insert_with(Instant::now);
         }
 
-        if self.series.quick_rounds_left > 1 {
-            self.schedule.hasten(Job::Clock, QUICK_PERIOD);
-        } else if self.series.quick_rounds_left == 1 {
-            self.series.settling_since = None;
-            let wait = self.series.wait_for_survey(&self.fleet.config.watch);
+        let settings = &self.fleet.config.watch;
+        if self.series.count_round(settings) {
+            let wait = self.series.wait_for_survey(settings);
             self.schedule.hasten(Job::Topology, wait);
         }
-        self.series.quick_rounds_left = self.series.quick_rounds_left.saturating_sub(1);
+        if self.series.quick_rounds_left > 0 {
+            self.schedule.hasten(Job::Clock, QUICK_PERIOD);
+        }
         self.save_clocks()
     }
 

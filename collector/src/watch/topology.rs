@@ -26,7 +26,7 @@ struct News {
 impl Watcher {
     pub(super) async fn survey_topology(&mut self, notes: &mut Vec<String>) -> Result<()> {
         let mut knowledge = Knowledge::read(&self.folder, &self.fleet.config)?;
-        knowledge.clocks = self.series.clocks().cloned();
+        knowledge.clocks = self.series.hand_to_survey();
         // Judged now, since a large cluster's round trips take minutes.
         knowledge.clocks_are_old = self.series.is_behind(self.fleet.config.watch.clock_every);
 

@@ -20,6 +20,8 @@ use crate::{apply, lab_test, needs};
 
 const BOTH: &[&str] = &["--only", "rtt,clock"];
 const FLAT: [f64; 3] = [4000.0; 3];
+const UNSTEADY_COUNTER: &str =
+    "echo 'flags : fpu tsc' >cpuinfo; mount --bind cpuinfo /proc/cpuinfo";
 
 /// Crystals 2 ppm apart. On these slow networks their offsets fit into a frame's delay for minutes.
 fn skewed(tier_rtt_us: [f64; 3]) -> Result<Cloud> {
@@ -74,11 +76,7 @@ fn a_first_release_agent_or_an_unsteady_counter_costs_only_its_own_clock() -> Re
     let mut cloud = skewed([3000.0, 3600.0, 4200.0])?;
     std::fs::copy(old_agent, cloud.path("old-agent"))?;
     cloud.start_agent_with(0, "mount --bind old-agent rackscope-agent", &[])?;
-    cloud.start_agent_with(
-        2,
-        "echo 'flags : fpu tsc' >cpuinfo; mount --bind cpuinfo /proc/cpuinfo",
-        &[],
-    )?;
+    cloud.start_agent_with(2, UNSTEADY_COUNTER, &[])?;
 
     let answer = cloud.survey(BOTH)?;
     assert!(
@@ -164,15 +162,21 @@ fn the_host_that_hyper_v_names_is_a_label() -> Result<()> {
 }
 
 #[apply(lab_test)]
-fn watch_follows_a_migration_that_only_the_clocks_show() -> Result<()> {
+fn watch_follows_a_late_clock_and_a_migration_that_only_the_clocks_show() -> Result<()> {
     needs!(&[Need::Namespaces]);
-    let cloud = skewed(FLAT)?;
+    let mut cloud = skewed(FLAT)?;
+    cloud.start_agent_with(4, UNSTEADY_COUNTER, &[])?;
     let settings = "net: {window: 20ms}\nidle: {lasting: 1h}\nwatch: {poll_every: 100ms, clock_every: 1s, retry_after: 2s}";
     let mut watch = Watch::start(&cloud, settings)?;
     let has_the_true_hosts = || {
         let published = Source::open(&cloud.out().join("topology.yaml")).and_then(Topology::read);
         Ok(published.is_ok_and(|topology| layout_of(&topology).has_the_hosts_of(&cloud.layout())))
     };
+
+    // Like one whose first readings were too noisy, vm5 has no rate when the first hosts are published.
+    watch.wait_for("hosts_shown{witness=\"clock\"}", |hosts| hosts > 0.0)?;
+    assert!(!has_the_true_hosts()?);
+    std::fs::write(cloud.path("cpuinfo"), "flags : fpu tsc constant_tsc\n")?;
     wait_until("the clocks have shown the hosts", has_the_true_hosts)
         .map_err(|error| error.context(watch.process.log()))?;
     watch.wait_for("hosts_shown{witness=\"clock\"}", |hosts| hosts == 5.0)?;

@@ -10,7 +10,7 @@ mod walk;
 mod wander;
 mod witness;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 pub(super) use witness::Crystals;
 
@@ -247,6 +247,23 @@ impl Clocks {
         let heard = tracks.iter().filter(|track| !track.points.is_empty());
         let rates: Option<Vec<Rate>> = heard.map(Rate::of).collect();
         rates.is_some_and(|rates| rates::are_clear(&rates))
+    }
+
+    /// The VMs whose rates are sharp enough to count, in groups that could each be one rate.
+    pub fn equal_rates(&self) -> BTreeSet<BTreeSet<String>> {
+        let mut names = Vec::new();
+        let mut rates = Vec::new();
+        for (name, track) in self.names.iter().zip(track::of_all(self)) {
+            if let Some(rate) = Rate::of(&track)
+                && rate.is_telling()
+            {
+                names.push(name);
+                rates.push(rate);
+            }
+        }
+
+        let named = |group: Vec<usize>| group.into_iter().map(|at| names[at].clone()).collect();
+        rates::groups(&rates).into_iter().map(named).collect()
     }
 
     /// Every VM that has enough readings for a rate.
