@@ -3,6 +3,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 
@@ -27,6 +28,9 @@ pub(super) fn java_options(cloud: &Cloud, version: &str, class_path: &ClassPath)
 
 /// Makes it beside our jar, the first time. It holds none of our classes, so it outlives their changes.
 fn archive(cloud: &Cloud, class_path: &ClassPath) -> Result<PathBuf> {
+    static MAKING: Mutex<()> = Mutex::new(());
+    let _making = MAKING.lock().unwrap_or_else(PoisonError::into_inner);
+
     let archive = workspace::jar()?.with_file_name(format!("classes-{LATEST}.jsa"));
     if archive.exists() {
         return Ok(archive);

@@ -3,6 +3,7 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 
@@ -61,6 +62,10 @@ pub(super) struct ClassPath {
 
 impl ClassPath {
     fn of(version: &str) -> Result<Self> {
+        // Two runs of Maven must not fill its store at once.
+        static FETCHING: Mutex<()> = Mutex::new(());
+        let _fetching = FETCHING.lock().unwrap_or_else(PoisonError::into_inner);
+
         let jar = workspace::jar()?;
         let list = jar.with_file_name(format!("classpath-{version}.txt"));
         if !list.exists()

@@ -13,7 +13,7 @@ use rackscope_lab::{package, tools, workspace};
 use serde_json::{Value, json};
 
 use crate::packages::{pid, pose_as_rpm_system};
-use crate::{apply, failure, lab_test, needs};
+use crate::{apply, failure, needs, untimed_test};
 
 const OUT: &str = "/var/lib/rackscope/topology-out";
 const HDFS_SITE: &str = "<configuration><property><name>dfs.datanode.data.dir</name>\
@@ -27,7 +27,7 @@ fn inventory(datanodes: &str) -> String {
     )
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_role_takes_an_inventory_to_hadoops_files_and_then_changes_nothing() -> Result<()> {
     needs!(
         PACKAGING,
@@ -171,7 +171,7 @@ fn ask_namenode(namenode: &Container, nodes: &str) -> Result<String> {
     Ok(answer.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn ansible_reads_the_exported_inventory_as_it_is_meant() -> Result<()> {
     needs!(&[Need::Program("ansible-inventory")]);
     let folder = tempfile::tempdir()?;

@@ -9,7 +9,7 @@ use rackscope_lab::untidy::Untidy;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::{apply, lab_test};
+use crate::{apply, untimed_test};
 
 fn random(seed: u64) -> Xoshiro256PlusPlus {
     Xoshiro256PlusPlus::seed_from_u64(seed)
@@ -52,7 +52,7 @@ fn outcome(inference: &Inference, truth: &Layout) -> (bool, Verdict) {
     )
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn rates_alone_are_ambiguous_and_wander_proves_the_hosts() {
     let truth = Layout::new(REFERENCE);
     let rates = by_clocks(&hour(&truth).survey());
@@ -64,7 +64,7 @@ fn rates_alone_are_ambiguous_and_wander_proves_the_hosts() {
     assert_eq!(wander.witnesses.hosts, [Witness::Clock]);
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn wander_parts_a_chance_match_and_joins_a_scaled_counter() {
     let truth = Layout::new(REFERENCE);
     let mut scene = hour(&truth);
@@ -75,7 +75,7 @@ fn wander_parts_a_chance_match_and_joins_a_scaled_counter() {
     assert!(layout_of(&by_clocks(&scene).topology).has_the_hosts_of(&truth));
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn two_hundred_vms_come_out_exact_after_an_hour() {
     let noise = Noise::modelled();
     for seed in 0..4 {
@@ -102,7 +102,7 @@ fn two_hundred_vms_come_out_exact_after_an_hour() {
     }
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn near_rates_do_not_chain_into_large_hosts() {
     let truth = Layout::new(&["1"; 60].join(","));
     let mut scene = hour(&truth).survey();
@@ -111,7 +111,7 @@ fn near_rates_do_not_chain_into_large_hosts() {
     assert!(found.hosts().all(|vms| vms.len() <= 6) && found.hosts().count() < 60);
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn counters_that_all_agree_say_nothing() {
     let truth = Layout::new(REFERENCE);
     let steered = Scene {
@@ -129,7 +129,7 @@ fn counters_that_all_agree_say_nothing() {
     }
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn rates_confirm_round_trips_and_only_wander_overrules_them() {
     let noise = Noise::modelled();
     for (family, by_rates) in [
@@ -156,7 +156,7 @@ fn rates_confirm_round_trips_and_only_wander_overrules_them() {
     }
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn a_rate_that_may_be_scaled_or_a_mates_confirms_no_split() {
     let truth = Layout::new(REFERENCE);
     // Round trips put vm2 on a host of its own: in its rack, and then in another zone.
@@ -175,7 +175,7 @@ fn a_rate_that_may_be_scaled_or_a_mates_confirms_no_split() {
     }
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn equal_rates_join_across_racks_but_never_across_zones() {
     let truth = Layout::new(REFERENCE);
     let mut scene = hour(&truth).survey();
@@ -200,7 +200,7 @@ fn equal_rates_join_across_racks_but_never_across_zones() {
     );
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn a_step_flags_a_migration_and_what_came_before_parts_nobody() {
     let truth = Layout::new(REFERENCE);
     // With a jump of the offset, with only a small change of rate, and of the reference itself.
@@ -230,7 +230,7 @@ fn a_step_flags_a_migration_and_what_came_before_parts_nobody() {
     assert!(hour(&truth).read(1, &Noise::modelled()).steps().is_empty());
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn old_readings_do_not_hold_a_vm_that_has_moved() {
     let before = Layout::new(REFERENCE);
     let clocks = hour(&before).read(1, &Noise::modelled());

@@ -12,7 +12,7 @@ use rackscope_input::Source;
 use rackscope_lab::process::{json, output};
 use rackscope_lab::workspace;
 
-use crate::{apply, lab_test};
+use crate::{apply, untimed_test};
 
 fn version_1() -> Result<tempfile::TempDir> {
     let copy = tempfile::tempdir()?;
@@ -25,7 +25,7 @@ fn version_1() -> Result<tempfile::TempDir> {
     Ok(copy)
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn an_output_folder_of_version_1_loses_nothing() -> Result<()> {
     let copy = version_1()?;
     let path = |name: &str| copy.path().join("topology-out").join(name);
@@ -81,7 +81,7 @@ fn an_output_folder_of_version_1_loses_nothing() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn settings_and_keys_of_version_1_load() -> Result<()> {
     let copy = version_1()?;
     std::fs::write(copy.path().join("workers"), "127.0.0.1")?;
@@ -124,7 +124,7 @@ fn settings_and_keys_of_version_1_load() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn a_topology_of_version_1_is_taken_to_rest_on_round_trips() -> Result<()> {
     let text = "version: 1\nverdict: {racks: measured, hosts: measured}\nracks: [{name: r, hosts: [{name: h, nodes: [a]}]}]";
     let (topology, witnesses) =
@@ -134,7 +134,7 @@ fn a_topology_of_version_1_is_taken_to_rest_on_round_trips() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_files_that_came_with_version_2_lose_nothing() -> Result<()> {
     let path = |name: &str| workspace::root().join("tests/formats-2").join(name);
     let open = |name: &str| Source::open(&path(name));

@@ -1,34 +1,57 @@
-//! Runs the tests one at a time, since they share two cores and one disk, and shows one that this
-//! machine cannot run as ignored, with the reason.
+//! Gives each test that measures the machine to itself, runs the others two at a time, and shows one
+//! that this machine cannot run as ignored, with the reason.
 
 use std::fmt;
 use std::io::Write;
 use std::process::ExitCode;
+use std::sync::{PoisonError, RwLock};
 
 use anyhow::Result;
 use libtest_mimic::{Arguments, Completion, Failed, Trial};
 use rackscope_lab::needs::{Need, SKIP_LIST, check_all};
 
+/// The lab is made for two cores.
+const TESTS_AT_ONCE: usize = 2;
+
+static MACHINE: RwLock<()> = RwLock::new(());
+
 pub(crate) struct Test {
     pub path: &'static str,
+    pub runs_alone: bool,
     pub run: fn() -> Result<()>,
 }
 
 inventory::collect!(Test);
 
-/// Makes a function a test, as `#[apply(lab_test)]`.
+/// Makes a function a test that runs alone, as `#[apply(lab_test)]`.
 macro_rules! lab_test {
-    ($(#[$attribute:meta])* fn $name:ident() $(-> $result:ty)? $body:block) => {
+    ($($function:tt)*) => {
+        $crate::harness::register!(runs_alone: true, $($function)*);
+    };
+}
+pub(crate) use lab_test;
+
+/// The same for a test whose result rests on no round trip, clock or disk speed. Another may run beside it.
+macro_rules! untimed_test {
+    ($($function:tt)*) => {
+        $crate::harness::register!(runs_alone: false, $($function)*);
+    };
+}
+pub(crate) use untimed_test;
+
+macro_rules! register {
+    (runs_alone: $runs_alone:literal, $(#[$attribute:meta])* fn $name:ident() $(-> $result:ty)? $body:block) => {
         $(#[$attribute])*
         fn $name() $(-> $result)? $body
 
         inventory::submit!($crate::harness::Test {
             path: concat!(module_path!(), "::", stringify!($name)),
+            runs_alone: $runs_alone,
             run: || $crate::harness::Outcome::into_result($name()),
         });
     };
 }
-pub(crate) use lab_test;
+pub(crate) use register;
 
 /// Ends the test as skipped, if the machine lacks something.
 macro_rules! needs {
@@ -44,11 +67,9 @@ pub(crate) fn can_run(part: &str, needs: &[Need]) -> bool {
         return true;
     };
     let thread = std::thread::current();
-    print!("(without {part}: {reason:#}) ");
-    list_skip(
-        &format!("{}, only {part}", thread.name().unwrap_or("a test")),
-        &reason,
-    );
+    let test = thread.name().unwrap_or("a test");
+    println!("test {test} goes without {part}: {reason:#}");
+    list_skip(&format!("{test}, only {part}"), &reason);
     false
 }
 
@@ -81,15 +102,25 @@ impl std::error::Error for Skipped {}
 
 pub(crate) fn run_all() -> ExitCode {
     let mut arguments = Arguments::from_args();
-    arguments.test_threads = Some(1);
+    arguments.test_threads = Some(TESTS_AT_ONCE);
 
     let mut tests: Vec<&'static Test> = inventory::iter::<Test>.into_iter().collect();
-    tests.sort_by_key(|test| test.path);
+    tests.sort_by_key(|test| (test.runs_alone, test.path));
     let trial = |test: &'static Test| {
         let name = test.path.trim_start_matches("lab::");
-        Trial::ignorable_test(name, move || run(name, test))
+        Trial::ignorable_test(name, move || run_in_turn(name, test))
     };
     libtest_mimic::run(&arguments, tests.into_iter().map(trial).collect()).exit_code()
+}
+
+fn run_in_turn(name: &str, test: &Test) -> Result<Completion, Failed> {
+    if test.runs_alone {
+        let _whole = MACHINE.write().unwrap_or_else(PoisonError::into_inner);
+        run(name, test)
+    } else {
+        let _share = MACHINE.read().unwrap_or_else(PoisonError::into_inner);
+        run(name, test)
+    }
 }
 
 /// On a thread of its own, with which the test's processes die.
@@ -114,6 +145,8 @@ fn run(name: &str, test: &Test) -> Result<Completion, Failed> {
 fn list_skip(what: &str, reason: &anyhow::Error) {
     if let Some(path) = std::env::var_os(SKIP_LIST) {
         let mut list = std::fs::File::options().append(true).open(path).unwrap();
-        writeln!(list, "  {what}: {reason:#}").unwrap();
+        // In one write, since two tests may be skipped at once.
+        let line = format!("  {what}: {reason:#}\n");
+        list.write_all(line.as_bytes()).unwrap();
     }
 }

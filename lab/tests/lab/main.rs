@@ -18,7 +18,7 @@ mod survey;
 mod terminal;
 mod watch;
 
-use harness::{can_run, lab_test, needs};
+use harness::{can_run, lab_test, needs, untimed_test};
 use macro_rules_attribute::apply;
 
 fn main() -> std::process::ExitCode {

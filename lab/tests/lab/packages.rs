@@ -11,7 +11,7 @@ use rackscope_lab::systemd::{Container, SCRATCH, old_system};
 use rackscope_lab::{first_release, portable, tools, workspace};
 
 use crate::survey::small;
-use crate::{apply, can_run, lab_test, needs};
+use crate::{apply, can_run, lab_test, needs, untimed_test};
 
 const UNITS: [&str; 2] = ["rackscope-agent", "rackscope-watch"];
 /// The settings of our units that systemd 239 lacks, by the "Added in version" of systemd.exec(5).
@@ -85,7 +85,7 @@ fn the_debs_upgrade_the_first_release_run_under_systemd_and_keep_the_keys() -> R
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_rpms_and_the_tarball_run_on_an_old_system_with_what_systemd_239_knows() -> Result<()> {
     needs!(PACKAGING, &[Need::Namespaces, Need::OldSystem]);
     let mut cloud = Cloud::start(Wiring::new(Layout::new("2/1")))?;
@@ -135,7 +135,7 @@ fn the_rpms_and_the_tarball_run_on_an_old_system_with_what_systemd_239_knows() -
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn a_program_that_needs_more_than_the_packages_promise_is_not_packed() -> Result<()> {
     needs!(&[Need::Program("readelf")]);
     // An ordinary build links to libgcc_s, and to whatever glibc this machine has.
@@ -267,7 +267,7 @@ fn is_hardened_and_kept_alive(vm: &Container, unit: &str) -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_example_agent_file_loads() -> Result<()> {
     let folder = tempfile::tempdir()?;
     std::fs::write(folder.path().join("workers"), "127.0.0.1")?;

@@ -6,9 +6,9 @@ use rackscope_lab::synthetic::{self, FAMILIES, Noise, Survey};
 use rackscope_lab::untidy::{self, Untidy};
 use rackscope_lab::workspace::rackscope;
 
-use crate::{apply, failure, lab_test, needs};
+use crate::{apply, failure, needs, untimed_test};
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn generated_surveys_come_out_right_and_no_host_is_split() {
     let (noise, mut wrong) = (Noise::modelled(), Vec::new());
     for (family, seed) in FAMILIES
@@ -36,7 +36,7 @@ fn generated_surveys_come_out_right_and_no_host_is_split() {
     );
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn untidy_clouds_lose_no_zone_and_show_the_hosts_that_they_can() {
     const SEEDS: u64 = 20;
     let noise = Noise::modelled();
@@ -55,7 +55,7 @@ fn untidy_clouds_lose_no_zone_and_show_the_hosts_that_they_can() {
     }
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_untidy_reference_surveys_keep_their_zones() -> Result<()> {
     needs!(&[Need::ReferenceData]);
     let folder = reference_data().unwrap().join("untidy");
@@ -85,7 +85,7 @@ fn the_untidy_reference_surveys_keep_their_zones() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_reference_surveys_come_out_right() -> Result<()> {
     needs!(&[Need::ReferenceData]);
     let verdicts = synthetic::judge_reference_surveys()?;
@@ -96,7 +96,7 @@ fn the_reference_surveys_come_out_right() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn real_pastes_are_read_or_refused() -> Result<()> {
     needs!(&[Need::ReferenceData]);
     let (pastes, out) = (

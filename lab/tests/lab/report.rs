@@ -12,7 +12,7 @@ use rackscope_lab::workspace::{self, rackscope};
 use rand::SeedableRng;
 use serde_json::{Value, json};
 
-use crate::{apply, lab_test, needs};
+use crate::{apply, needs, untimed_test};
 
 /// A page that frames the report and writes down what the browser made of it. The report itself allows no script.
 const INSPECTOR: &str = r#"<iframe src="report.html" style="width:WIDTHpx;height:800px" onload="
@@ -80,7 +80,7 @@ fn plan(out: &Path) -> Result<()> {
     .map(drop)
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn sixteen_vms_show_every_part_in_light_and_dark() -> Result<()> {
     needs!(&[Need::Program("chromium")]);
     let out = tempfile::tempdir()?;
@@ -124,7 +124,7 @@ fn sixteen_vms_show_every_part_in_light_and_dark() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn an_hour_of_clocks_is_drawn_and_proves_the_hosts() -> Result<()> {
     needs!(&[Need::Program("chromium")]);
     let out = tempfile::tempdir()?;
@@ -155,7 +155,7 @@ fn an_hour_of_clocks_is_drawn_and_proves_the_hosts() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn a_thousand_vms_still_make_a_short_page() -> Result<()> {
     needs!(&[Need::Program("chromium")]);
     let out = tempfile::tempdir()?;

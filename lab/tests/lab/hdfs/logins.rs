@@ -9,12 +9,12 @@ use rackscope_lab::process::{json, wait_until};
 use rackscope_lab::systemd::{Container, SCRATCH};
 
 use super::{KERBEROS, VMS, labelled};
-use crate::{apply, failure, lab_test, needs};
+use crate::{apply, failure, needs, untimed_test};
 
 const PRINCIPAL: &str = "root/master@LAB";
 
 /// Without HTTPS, and at first without SPNEGO, as is Hadoop's default.
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn plan_and_apply_work_by_ticket_and_by_each_keytab() -> Result<()> {
     needs!(VMS, JAVA, KERBEROS);
     let cloud = labelled("2,1/2,1")?;
@@ -75,7 +75,7 @@ fn export_lists_a_datanode_without_an_agent(
 }
 
 /// Set up as `docs/security.md` says, with SPNEGO and HTTPS.
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_installed_service_plans_by_keytab_from_inside_its_sandbox() -> Result<()> {
     needs!(
         VMS,

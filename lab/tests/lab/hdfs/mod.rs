@@ -20,7 +20,7 @@ use rackscope_lab::process::{Process, json, output, wait_until};
 use rackscope_lab::watch::Watch;
 use serde_json::Value;
 
-use crate::{apply, failure, lab_test, needs};
+use crate::{apply, failure, lab_test, needs, untimed_test};
 
 const VMS: &[Need] = &[Need::Namespaces, Need::Room];
 const KERBEROS: &[Need] = &[
@@ -97,7 +97,7 @@ fn switch_to(hdfs: &mut Hdfs<'_>, cloud: &Cloud, way: Way) -> Result<()> {
     hdfs.restart_namenode()
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_one_jar_passes_its_tests_on_each_release() -> Result<()> {
     needs!(JAVA);
     let classes = [
@@ -287,7 +287,7 @@ fn existing_data_is_repaired_through_kills(
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn older_releases_are_read_repaired_and_given_the_policy() -> Result<()> {
     needs!(VMS, JAVA);
     for version in OLDER {

@@ -7,12 +7,12 @@ use rackscope_lab::process::json;
 use serde_json::{Value, json};
 
 use super::{VMS, answer, apply_through_a_failover, labelled};
-use crate::{apply, failure, lab_test, needs};
+use crate::{apply, failure, needs, untimed_test};
 
 const BOTH: [&str; 5] = ["plan", "--namenode", SECOND_WEB, "--namenode", WEB];
 
 /// The stock policy knows no hosts, so here a hint that the failover loses must be made up for.
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn the_standby_is_examined_and_apply_outlasts_a_failover() -> Result<()> {
     needs!(VMS, JAVA);
     let cloud = labelled("2,1/2,1")?;
@@ -66,7 +66,7 @@ fn the_standby_is_examined_and_apply_outlasts_a_failover() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn two_nameservices_are_planned_and_repaired_as_one() -> Result<()> {
     needs!(VMS, JAVA);
     let cloud = labelled("2,1/2,1")?;

@@ -12,13 +12,13 @@ use rackscope_lab::watch::Watch;
 use serde_json::json;
 
 use super::{KERBEROS, VMS, answer, apply_through_a_failover, labelled, write_coded};
-use crate::{apply, failure, lab_test, needs};
+use crate::{apply, failure, needs, untimed_test};
 
 const NAMENODES: &str = "https://master:9870,https://master:9871";
 /// The last VM, alone on its host. Its DataNode starts late.
 const NEWCOMER: usize = 9;
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> Result<()> {
     needs!(VMS, JAVA, KERBEROS);
     let cloud = labelled("2,1/2,1/2,1,1")?;

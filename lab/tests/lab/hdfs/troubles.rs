@@ -10,7 +10,7 @@ use rackscope_lab::process::{json, output, wait_until};
 use serde_json::json;
 
 use super::{VMS, doctor, labelled, plan, switch_to, write_coded};
-use crate::{apply, lab_test, needs};
+use crate::{apply, needs, untimed_test};
 
 const PACKAGE: &str = "org.apache.hadoop.hdfs.server.blockmanagement";
 const STORAGE_ADMIN: &str = "org.apache.hadoop.hdfs.tools.StoragePolicyAdmin";
@@ -20,7 +20,7 @@ const NEWCOMER: usize = 9;
 const NEWCOMER_ARCHIVE_MIB: u32 = 4;
 
 /// One story, because ten DataNodes take long to start.
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn a_mixed_cluster_is_repaired_filled_and_kept_through_its_troubles() -> Result<()> {
     needs!(VMS, JAVA);
     let cloud = labelled("2,1/2,1/2,1,1")?;
