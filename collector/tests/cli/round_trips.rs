@@ -93,9 +93,15 @@ fn a_files_name_makes_no_second_vm() {
         }
         desk
     };
-    let answer =
-        with_files(["dn1_fping.txt", "ping-dn2_monday.log"]).json(&["infer", "--rtt", "pings"]);
-    assert_eq!(groups(&answer, "rack"), "dn1 dn2");
+    for names in [
+        ["dn1_fping.txt", "ping-dn2_monday.log"],
+        ["dn1", "dn2-2026-12-20.txt"],
+        ["dn1-20261220-0930.log", "ping-dn2.2026.12.20"],
+        ["2026-12-20-dn1.txt", "20261220_dn2_fping.txt"],
+    ] {
+        let answer = with_files(names).json(&["infer", "--rtt", "pings"]);
+        assert_eq!(groups(&answer, "rack"), "dn1 dn2", "{names:?}");
+    }
     let refusal = with_files(["first", "second"]).refusal(&["infer", "--rtt", "pings"], 2);
     assert!(refusal.contains("no file is named after a VM"), "{refusal}");
 }

@@ -1,6 +1,7 @@
 //! Round trips as they come in. Queues only ever add time, so each pair keeps its lowest few.
 
 mod file;
+mod file_names;
 mod identity;
 mod matrix;
 mod pings;

@@ -2,21 +2,17 @@
 //! a file that is named after the VM.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
 use rackscope_input::{InputError, Source};
 
 use super::RttSamples;
+use super::file_names::{stems, vm_of};
 use crate::foreign::{self, Wanted};
 use crate::names::{NameIndex, is_address};
 use crate::text::Text;
 use crate::topology::Machine;
 
 const US_PER_MS: f64 = 1000.0;
-/// Endings that belong to the file, and not to the VM's name.
-const FILE_ENDINGS: [&str; 8] = [
-    ".gz", ".csv", ".txt", ".log", ".out", ".ping", ".fping", ".pings",
-];
 
 pub(super) const NEEDS_A_FOLDER: &str = "Save each VM's output in a file named after that VM, such as pings/dn1.txt, and give the folder as --rtt";
 
@@ -147,20 +143,6 @@ fn replier(named: Option<Machine>, current: Option<&Machine>) -> Option<Machine>
     }
 }
 
-fn vm_of(file: &str) -> &str {
-    let mut name = Path::new(file)
-        .file_name()
-        .and_then(|name| name.to_str())
-        .unwrap_or(file);
-    while let Some(bare) = FILE_ENDINGS
-        .iter()
-        .find_map(|ending| name.strip_suffix(ending))
-    {
-        name = bare;
-    }
-    name
-}
-
 /// A file may go by its VM's name while the others ping that VM's address, or have more around the name, as in `ping-dn1_monday`.
 fn find_sources_among_targets(all: &mut [Pings]) {
     let mut targets = BTreeMap::new();
@@ -223,31 +205,6 @@ fn require_sources_among_targets(all: &[Pings], folder: &str) -> Result<(), Inpu
         return Err(InputError::new(folder, problem, NEEDS_A_FOLDER));
     }
     Ok(())
-}
-
-/// What a VM's name could be within a file's, the longest first. `dn1-2` is not `dn1`, so a dash
-/// parts only words such as "ping".
-fn stems(file: &str) -> Vec<&str> {
-    const WORDS: [&str; 5] = ["ping", "pings", "fping", "from", "rtt"];
-
-    let mut name = file;
-    if let Some((word, rest)) = name.split_once(['-', '_', '.'])
-        && WORDS.contains(&word)
-    {
-        name = rest;
-    }
-
-    let mut stems = vec![file, name];
-    for (at, mark) in name.rmatch_indices(['-', '_', '.']) {
-        let next = name[at + 1..]
-            .split(['-', '_', '.'])
-            .next()
-            .unwrap_or_default();
-        if mark == "_" || WORDS.contains(&next) {
-            stems.push(&name[..at]);
-        }
-    }
-    stems
 }
 
 fn also_call(machine: &mut Machine, other: &Machine) {
