@@ -270,6 +270,12 @@ impl<'a> Hdfs<'a> {
     /// With this Hadoop as its `HADOOP_HOME`.
     pub fn rackscope(&self, arguments: &[&str]) -> Command {
         let mut command = self.cloud.rackscope(arguments);
+        self.give_client_to(&mut command);
+        command
+    }
+
+    /// Sets what `rackscope` needs to find this Hadoop and our jar.
+    pub fn give_client_to(&self, command: &mut Command) {
         command
             .env("HADOOP_HOME", self.cloud.path("hadoop"))
             .env("USER", "root")
@@ -278,7 +284,6 @@ impl<'a> Hdfs<'a> {
             "RACKSCOPE_JAR",
             workspace::root().join("hadoop/target/rackscope-hadoop.jar"),
         );
-        command
     }
 }
 

@@ -1,26 +1,34 @@
 //! What a terminal shows, and a pipe does not.
 
+use std::process::Command;
+
 use anyhow::Result;
 use rackscope_lab::cloud::Cloud;
+use rackscope_lab::hdfs::{Hdfs, LATEST, Setup, WEB};
 use rackscope_lab::layout::Layout;
-use rackscope_lab::needs::Need;
+use rackscope_lab::needs::{JAVA, Need};
 use rackscope_lab::network::Wiring;
 use rackscope_lab::process::output;
 use rackscope_lab::workspace;
 
-use crate::{apply, lab_test, needs};
+use crate::{apply, can_run, lab_test, needs, untimed_test};
 
 const GREEN: &str = "\x1b[1m\x1b[32m";
 const RED: &str = "\x1b[1m\x1b[31m";
 
 /// Everything that a shell command writes to a real pseudo-terminal. `$RACKSCOPE` is the program.
 fn on_terminal(cloud: &Cloud, command: &str) -> Result<String> {
+    output(&mut terminal(cloud, command))
+}
+
+fn terminal(cloud: &Cloud, command: &str) -> Command {
     let mut script = cloud.command(cloud.network.collector_port(), "script");
     script.env("TERM", "xterm").env("SHELL", "/bin/sh");
     script.env_remove("NO_COLOR").env_remove("CLICOLOR");
     script.env("RACKSCOPE", workspace::program("rackscope"));
     let sized = format!("stty rows 24 cols 80; {command}");
-    output(script.args(["--quiet", "--return", "--command", &sized, "/dev/null"]))
+    script.args(["--quiet", "--return", "--command", &sized, "/dev/null"]);
+    script
 }
 
 #[apply(lab_test)]
@@ -46,6 +54,14 @@ fn a_terminal_gets_bars_and_colour_and_a_pipe_gets_neither() -> Result<()> {
         "{piped:?}"
     );
 
+    if can_run("contention", &[Need::Throttling]) {
+        let shown = on_terminal(
+            &cloud,
+            "$RACKSCOPE survey --only rtt --contention --out contended",
+        )?;
+        assert!(shown.contains("rounds ["), "{shown:?}");
+    }
+
     let recorded = workspace::root().join("tests/faults/labels");
     let plan = format!(
         "cd '{}'; export RACKSCOPE_OUT='{}'; $RACKSCOPE infer --labels hosts-by-name.csv >/dev/null
@@ -63,5 +79,28 @@ fn a_terminal_gets_bars_and_colour_and_a_pipe_gets_neither() -> Result<()> {
         plain.contains("At risk now") && !plain.contains(RED),
         "{plain:?}"
     );
+    Ok(())
+}
+
+#[apply(untimed_test)]
+fn reading_a_namenode_and_moving_blocks_have_bars() -> Result<()> {
+    needs!(
+        JAVA,
+        &[Need::Namespaces, Need::Room, Need::Program("script")]
+    );
+    let cloud = Cloud::start(Wiring::new(Layout::new("2,1/2")))?;
+    cloud.survey(&["--only", "rtt", "--labels", cloud.labels()?])?;
+    let mut hdfs = Hdfs::start(&cloud, Setup::stock(LATEST, &cloud.out()))?;
+    hdfs.write("/data/part", 40, 1024)?;
+    assert!(hdfs.safe_percent("/")? < 100.0);
+
+    let repair = format!("$RACKSCOPE plan --namenode {WEB} && $RACKSCOPE apply --execute");
+    let mut command = terminal(&cloud, &repair);
+    hdfs.give_client_to(&mut command);
+    let shown = output(&mut command)?;
+    for part in ["blocks [", "/40, ", "steps ["] {
+        assert!(shown.contains(part), "{part}: {shown:?}");
+    }
+    assert_eq!(hdfs.safe_percent("/")?, 100.0);
     Ok(())
 }
