@@ -7,6 +7,7 @@ pub mod hadoop;
 pub mod history;
 mod job;
 pub mod names;
+mod numbered;
 pub mod placement;
 pub mod plan;
 pub mod simulate;

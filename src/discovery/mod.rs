@@ -8,6 +8,7 @@ mod disks;
 mod fit;
 mod hearing;
 mod hierarchy;
+mod ids;
 mod kmeans;
 mod labels;
 mod last_known;

@@ -1,0 +1,54 @@
+//! The numbers by which discovery knows VMs, groups and tiers.
+
+use std::hash::Hash;
+
+use rustc_hash::FxHashMap;
+use typed_index_collections::{TiSlice, TiVec};
+
+use crate::numbered::numbered;
+
+numbered! {
+    /// A VM, by its position among those that are being grouped.
+    pub(super) struct VmId;
+}
+
+numbered! {
+    /// A set of VMs that belong together: a host, a rack, a zone, or something not yet named.
+    pub(super) struct GroupId;
+}
+
+numbered! {
+    /// A class of round trips that take about the same time, counted from the quickest.
+    pub(super) struct TierId;
+}
+
+/// One value for each VM.
+pub(super) type ByVm<T> = TiVec<VmId, T>;
+/// One value for each group.
+pub(super) type ByGroup<T> = TiVec<GroupId, T>;
+/// One value for each tier.
+pub(super) type ByTier<T> = TiVec<TierId, T>;
+
+/// Puts VMs with equal keys in one group. Groups are numbered in the order of their first VMs, so
+/// two results are equal exactly if they divide the VMs alike.
+pub(super) fn group_by_key<K: Hash + Eq>(keys: impl IntoIterator<Item = K>) -> ByVm<GroupId> {
+    let mut group_of_key = FxHashMap::default();
+    let mut group_of = ByVm::new();
+    for key in keys {
+        let next = GroupId::from(group_of_key.len());
+        group_of.push(*group_of_key.entry(key).or_insert(next));
+    }
+    group_of
+}
+
+/// The VMs of each group, in rising order.
+pub(super) fn vms_by_group(group_of: &TiSlice<VmId, GroupId>) -> ByGroup<Vec<VmId>> {
+    let mut members: ByGroup<Vec<VmId>> = ByGroup::new();
+    for (vm, &group) in group_of.iter_enumerated() {
+        if members.get(group).is_none() {
+            members.resize(usize::from(group) + 1, Vec::new());
+        }
+        members[group].push(vm);
+    }
+    members
+}
