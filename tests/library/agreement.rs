@@ -1,39 +1,59 @@
 //! When `watch` believes a change.
 
-use rackscope::topology::{Agreement, Topology, Verdict, Witnesses};
+use std::fmt::Write;
+
+use rackscope::topology::{Agreed, Agreement, Topology, Verdict, Witnesses};
 
 use crate::source;
 
-/// 200 VMs, two on each host, but for those that are elsewhere.
-fn cluster(elsewhere: &[(usize, usize)]) -> (Topology, Witnesses) {
-    let host_of = |vm: usize| {
-        elsewhere
-            .iter()
-            .find(|(moved, _)| *moved == vm)
-            .map_or(vm / 2, |&(_, host)| host)
-    };
-    let hosts: String = (0..200)
-        .map(|vm| format!("  - {{name: h{}, nodes: [vm{vm}]}}\n", host_of(vm)))
-        .collect();
-    let text = format!(
-        "verdict: {{racks: measured, hosts: measured}}\nracks:\n- name: r\n  hosts:\n{hosts}"
-    );
-    Topology::read_with_witnesses(source(&text)).unwrap()
+struct Survey {
+    topology: Topology,
+    witnesses: Witnesses,
+}
+
+/// 200 VMs, two on each host, but for those that `elsewhere` gives another, as (VM, host).
+fn cluster(elsewhere: &[(usize, usize)]) -> Survey {
+    let mut host_of: Vec<usize> = (0..200).map(|vm| vm / 2).collect();
+    for &(vm, host) in elsewhere {
+        host_of[vm] = host;
+    }
+
+    let mut yaml =
+        "verdict: {racks: measured, hosts: measured}\nracks:\n- name: r\n  hosts:\n".to_owned();
+    for (vm, host) in host_of.iter().enumerate() {
+        writeln!(yaml, "  - {{name: h{host}, nodes: [vm{vm}]}}").unwrap();
+    }
+
+    let (topology, witnesses) = Topology::read_with_witnesses(source(&yaml)).unwrap();
+    Survey {
+        topology,
+        witnesses,
+    }
+}
+
+/// Shows a survey to `agreement`, while the cluster with no VM elsewhere is the published one.
+fn observe(agreement: &mut Agreement, survey: &Survey) -> Option<Agreed> {
+    const SURVEYS_NEEDED: u32 = 2;
+
+    let published = cluster(&[]);
+    agreement.observe(
+        (&published.topology, &published.witnesses),
+        (&survey.topology, &survey.witnesses),
+        SURVEYS_NEEDED,
+    )
 }
 
 #[test]
 fn one_jittery_vm_does_not_hold_back_a_migration() {
-    let published = cluster(&[]);
     let mut agreement = Agreement::default();
-    let mut observe = |jittery_on: usize, verdict: Verdict| {
-        let (mut surveyed, witnesses) = cluster(&[(7, 50), (100, jittery_on)]);
-        surveyed.verdict.hosts = verdict;
-        agreement.observe((&published.0, &published.1), (&surveyed, &witnesses), 2)
-    };
-    assert!(observe(1, Verdict::Ambiguous).is_none());
+    let mut first = cluster(&[(7, 50), (100, 1)]);
+    first.topology.verdict.hosts = Verdict::Ambiguous;
+    assert!(observe(&mut agreement, &first).is_none());
 
-    let agreed = observe(2, Verdict::Measured).unwrap();
-    assert_eq!(agreed.topology, cluster(&[(7, 50)]).0);
+    // vm100 is somewhere else each time.
+    let second = cluster(&[(7, 50), (100, 2)]);
+    let agreed = observe(&mut agreement, &second).unwrap();
+    assert_eq!(agreed.topology, cluster(&[(7, 50)]).topology);
     assert_eq!(agreed.changes.len(), 1);
     assert!(
         agreed.changes[0]
@@ -44,15 +64,10 @@ fn one_jittery_vm_does_not_hold_back_a_migration() {
 
 #[test]
 fn false_alarms_put_off_the_next_survey_but_not_for_another_vm() {
-    let published = cluster(&[]);
     let mut agreement = Agreement::default();
     let mut patience_after = |elsewhere: &[(usize, usize)]| {
         let surveyed = cluster(elsewhere);
-        assert!(
-            agreement
-                .observe((&published.0, &published.1), (&surveyed.0, &surveyed.1), 2)
-                .is_none()
-        );
+        assert!(observe(&mut agreement, &surveyed).is_none());
         agreement.patience()
     };
 
@@ -68,14 +83,9 @@ fn false_alarms_put_off_the_next_survey_but_not_for_another_vm() {
 
 #[test]
 fn two_surveys_that_give_a_vm_different_new_mates_do_not_agree() {
-    let published = cluster(&[]);
     let mut agreement = Agreement::default();
     for mate in [10, 20] {
         let surveyed = cluster(&[(7, 500), (mate, 500)]);
-        assert!(
-            agreement
-                .observe((&published.0, &published.1), (&surveyed.0, &surveyed.1), 2)
-                .is_none()
-        );
+        assert!(observe(&mut agreement, &surveyed).is_none());
     }
 }

@@ -1,11 +1,15 @@
-//! The hard rules, written without any of the engine's code. Every strategy and every plan goes through it.
+//! A model of a cluster that enforces the hard rules, written without any of the engine's code.
+//! Every strategy and every plan is carried out on it, step by step.
+//!
+//! Nodes, hosts, racks and blocks are known by their numbers.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Health {
     Live,
     Dead,
+    /// Being decommissioned.
     Leaving,
     /// Alive, but not in the topology.
     Unknown,
@@ -15,18 +19,21 @@ pub(crate) enum Health {
 pub(crate) struct Node {
     pub rack: usize,
     pub host: usize,
+    /// The rack that the NameNode believes, which may be out of date.
     pub namenode_rack: usize,
     pub storage: &'static str,
     pub health: Health,
+    /// Disk read speed, in MB/s.
     pub pc: f64,
     pub capacity: u64,
-    /// Bytes that it may still take.
+    /// Bytes that it may still take. Below zero if it is too full already.
     pub room: i64,
 }
 
 #[derive(Debug, Clone)]
 pub(crate) struct Block {
     pub bytes: u64,
+    /// Its replication factor.
     pub wanted: usize,
     pub holders: Vec<usize>,
 }
@@ -37,24 +44,56 @@ pub(crate) struct World {
     pub blocks: Vec<Block>,
 }
 
+/// Picks a node's host or rack.
+pub(crate) type GroupOf = fn(&Node) -> usize;
+
+/// How widely one block's replicas lie.
+#[derive(Debug)]
+struct Spread {
+    hosts: usize,
+    racks: usize,
+    namenode_racks: usize,
+    most_in_one_rack: usize,
+}
+
+fn require(holds: bool, otherwise: &str) -> Result<(), String> {
+    if holds {
+        Ok(())
+    } else {
+        Err(otherwise.to_owned())
+    }
+}
+
 impl World {
+    /// The holders of a block that are neither dead nor leaving.
     pub(crate) fn lasting(&self, block: usize) -> Vec<usize> {
-        let lasts =
-            |node: &usize| matches!(self.nodes[*node].health, Health::Live | Health::Unknown);
-        self.blocks[block]
-            .holders
-            .iter()
-            .copied()
-            .filter(lasts)
-            .collect()
+        let mut holders = self.blocks[block].holders.clone();
+        holders.retain(|&node| matches!(self.nodes[node].health, Health::Live | Health::Unknown));
+        holders
     }
 
-    pub(crate) fn groups(&self, nodes: &[usize], of: fn(&Node) -> usize) -> usize {
-        nodes
+    /// On how many hosts or racks these nodes are.
+    pub(crate) fn groups(&self, nodes: &[usize], group_of: GroupOf) -> usize {
+        let groups: BTreeSet<usize> = nodes
             .iter()
-            .map(|&node| of(&self.nodes[node]))
-            .collect::<BTreeSet<_>>()
-            .len()
+            .map(|&node| group_of(&self.nodes[node]))
+            .collect();
+        groups.len()
+    }
+
+    /// How many of these nodes each host or rack has, if it has any.
+    pub(crate) fn group_sizes(&self, nodes: &[usize], group_of: GroupOf) -> Vec<usize> {
+        let mut sizes = BTreeMap::new();
+        for &node in nodes {
+            *sizes.entry(group_of(&self.nodes[node])).or_default() += 1;
+        }
+        sizes.into_values().collect()
+    }
+
+    /// The most of these nodes that one host or rack has.
+    pub(crate) fn fullest(&self, nodes: &[usize], group_of: GroupOf) -> usize {
+        let sizes = self.group_sizes(nodes, group_of);
+        sizes.into_iter().max().unwrap_or(0)
     }
 
     pub(crate) fn live_nodes(&self) -> Vec<usize> {
@@ -63,99 +102,97 @@ impl World {
             .collect()
     }
 
-    /// A new replica: of a new block, or copied from `source`.
+    /// Adds a replica: of a new block, or copied from `source`. The error is the rule that it breaks.
     pub(crate) fn add(
         &mut self,
         block: usize,
         source: Option<usize>,
         to: usize,
     ) -> Result<(), String> {
-        if self.lasting(block).len() >= self.blocks[block].wanted {
-            return Err("a replica too many".into());
-        }
-        self.arrive(block, source, to)
+        let is_short = self.lasting(block).len() < self.blocks[block].wanted;
+        require(is_short, "a replica too many")?;
+        self.write_replica(block, source, to)
     }
 
-    fn arrive(&mut self, block: usize, source: Option<usize>, to: usize) -> Result<(), String> {
-        let (target, holders) = (&self.nodes[to], &self.blocks[block].holders);
-        let source_is_sound = source
-            .is_none_or(|from| holders.contains(&from) && self.nodes[from].health != Health::Dead);
-        let rules = [
-            (source_is_sound, "the source has no readable replica"),
-            (
-                target.health == Health::Live,
-                "the target is dead, leaving or unknown",
-            ),
-            (!holders.contains(&to), "the target holds the block"),
-            (
-                target.room >= self.blocks[block].bytes as i64,
-                "the target is too full",
-            ),
-            (
-                source.is_none_or(|from| self.nodes[from].storage == target.storage),
-                "another storage type",
-            ),
-        ];
-        rules
-            .iter()
-            .find(|(holds, _)| !holds)
-            .map_or(Ok(()), |(_, rule)| Err(rule.to_string()))?;
-        self.nodes[to].room -= self.blocks[block].bytes as i64;
+    /// Moves a replica. The error is the rule that it breaks.
+    pub(crate) fn shift(&mut self, block: usize, from: usize, to: usize) -> Result<(), String> {
+        let is_complete = self.lasting(block).len() == self.blocks[block].wanted;
+        require(
+            is_complete && self.nodes[from].health == Health::Live,
+            "the NameNode would not drop the source",
+        )?;
+
+        let before = self.spread(block);
+        self.write_replica(block, Some(from), to)?;
+        self.blocks[block].holders.retain(|&node| node != from);
+        self.nodes[from].room += self.blocks[block].bytes.cast_signed();
+        let after = self.spread(block);
+
+        let is_no_worse = after.hosts >= before.hosts
+            && after.racks >= before.racks
+            && after.namenode_racks >= before.namenode_racks
+            && after.most_in_one_rack <= before.most_in_one_rack;
+        if !is_no_worse {
+            return Err(format!("less spread: {before:?} to {after:?}"));
+        }
+        Ok(())
+    }
+
+    fn write_replica(
+        &mut self,
+        block: usize,
+        source: Option<usize>,
+        to: usize,
+    ) -> Result<(), String> {
+        let target = &self.nodes[to];
+        let holders = &self.blocks[block].holders;
+        let bytes = self.blocks[block].bytes.cast_signed();
+
+        if let Some(from) = source {
+            let source = &self.nodes[from];
+            let is_readable = holders.contains(&from) && source.health != Health::Dead;
+            require(is_readable, "the source has no readable replica")?;
+            require(source.storage == target.storage, "another storage type")?;
+        }
+        require(
+            target.health == Health::Live,
+            "the target is dead, leaving or unknown",
+        )?;
+        require(!holders.contains(&to), "the target holds the block")?;
+        require(target.room >= bytes, "the target is too full")?;
+
+        self.nodes[to].room -= bytes;
         self.blocks[block].holders.push(to);
         Ok(())
     }
 
-    pub(crate) fn shift(&mut self, block: usize, from: usize, to: usize) -> Result<(), String> {
-        let before = self.lasting(block);
-        if before.len() != self.blocks[block].wanted || self.nodes[from].health != Health::Live {
-            return Err("the NameNode would not drop the source".into());
-        }
-        self.arrive(block, Some(from), to)?;
-        self.blocks[block].holders.retain(|&node| node != from);
-        self.nodes[from].room += self.blocks[block].bytes as i64;
-        let after = self.lasting(block);
-        let known = |nodes: &[usize]| {
-            nodes
-                .iter()
-                .copied()
-                .filter(|&node| self.nodes[node].health == Health::Live)
-                .collect::<Vec<_>>()
-        };
-        let spreads = |nodes: &[usize]| {
-            [
-                self.groups(&known(nodes), |n| n.host),
-                self.groups(&known(nodes), |n| n.rack),
-                self.groups(nodes, |n| n.namenode_rack),
-            ]
-        };
-        let worst_rack = |nodes: &[usize]| {
-            let racks: Vec<usize> = known(nodes)
-                .iter()
-                .map(|&node| self.nodes[node].rack)
-                .collect();
-            let count = |rack: &usize| racks.iter().filter(|other| *other == rack).count();
-            racks.iter().map(count).max()
-        };
-        if worst_rack(&after) > worst_rack(&before) {
-            return Err("the worst rack's loss is worse".into());
-        }
-        let (was, is) = (spreads(&before), spreads(&after));
-        if was.iter().zip(is).any(|(was, is)| is < *was) {
-            Err(format!("less spread: {was:?} to {is:?}"))
-        } else {
-            Ok(())
+    /// A node that is not in the topology counts only for the NameNode's racks.
+    fn spread(&self, block: usize) -> Spread {
+        let lasting = self.lasting(block);
+        let mut placed = lasting.clone();
+        placed.retain(|&node| self.nodes[node].health == Health::Live);
+
+        Spread {
+            hosts: self.groups(&placed, |node| node.host),
+            racks: self.groups(&placed, |node| node.rack),
+            namenode_racks: self.groups(&lasting, |node| node.namenode_rack),
+            most_in_one_rack: self.fullest(&placed, |node| node.rack),
         }
     }
 
-    /// The fewest steps that bring a block to distinct hosts and two racks, as far as `open` nodes allow.
+    /// The fewest steps that bring a block to all its replicas, distinct hosts and two racks, as far
+    /// as the `open` nodes allow.
     pub(crate) fn shortfall(&self, block: usize, open: &[usize]) -> usize {
-        let (holders, wanted) = (self.lasting(block), self.blocks[block].wanted);
-        let short = |of: fn(&Node) -> usize, most: usize| {
-            most.min(self.groups(open, of))
-                .saturating_sub(self.groups(&holders, of))
+        let holders = self.lasting(block);
+        let wanted = self.blocks[block].wanted;
+        let lacking = |group_of: GroupOf, goal: usize| {
+            let reachable = goal.min(self.groups(open, group_of));
+            reachable.saturating_sub(self.groups(&holders, group_of))
         };
-        short(|n| n.host, wanted)
-            .max(short(|n| n.rack, wanted.min(2)))
-            .max(wanted.min(open.len()).saturating_sub(holders.len()))
+
+        let hosts = lacking(|node| node.host, wanted);
+        let racks = lacking(|node| node.rack, wanted.min(2));
+        let replicas = wanted.min(open.len()).saturating_sub(holders.len());
+        hosts.max(racks).max(replicas)
     }
 }

@@ -1,5 +1,7 @@
 //! A survey that shows no tiers, as on a congested network, after one that did.
 
+use std::fmt::Write;
+
 use rackscope::discovery::{RttSamples, TwoTiers};
 use rackscope::topology::{Topology, Verdict};
 
@@ -24,13 +26,14 @@ fn the_earlier_places_stay_but_are_no_longer_vouched_for() {
 
     let second = run(&trips, |evidence| evidence.previous = Some(&first));
     let third = run(&trips, |evidence| {
-        evidence.previous = Some(&second.topology)
+        evidence.previous = Some(&second.topology);
     });
 
     for later in [&second, &third] {
         assert_eq!(later.topology.nodes, first.nodes);
         assert_eq!(verdicts(later), [Verdict::Undetermined; 2]);
-        assert!(later.witnesses.hosts.is_empty() && later.witnesses.racks.is_empty());
+        assert!(later.witnesses.hosts.is_empty());
+        assert!(later.witnesses.racks.is_empty());
         assert!(says_kept(&later.topology));
     }
 }
@@ -80,7 +83,7 @@ fn labelled_racks_win_over_the_earlier_places() {
     let mut table = "node,rack\n".to_owned();
     for vm in 'a'..='k' {
         let rack = if vm < 'c' { "left" } else { "right" };
-        table += &format!("{vm},{rack}\n");
+        writeln!(table, "{vm},{rack}").unwrap();
     }
     let given = labels(&[&table]);
 

@@ -1,12 +1,21 @@
 //! The library, through its public functions.
-#![allow(clippy::unwrap_used)]
+#![expect(
+    clippy::unwrap_used,
+    reason = "in a test's helpers too, a panic is the failure"
+)]
 
 mod agreement;
 mod checker;
+mod diagnosis;
+mod discovery;
+mod disk_speeds;
 mod flat_surveys;
-mod fuzz;
+mod hadoop_files;
 mod hadoop_text;
-mod labels;
+mod inventories;
+mod mutations;
+mod printed;
+
 mod letters;
 mod placement;
 mod planner;

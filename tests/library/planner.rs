@@ -1,10 +1,11 @@
+//! The planner on model clusters: its hard rules, its goals, and how few steps it takes.
+
 use rackscope::plan::{Balance, Request};
-use rackscope::topology::Topology;
 use rand::Rng;
 
-use crate::checker::{Block, Health, World};
-use crate::scenario::{BLOCK, run};
-use crate::{random, source};
+use crate::checker::{Block, Health, Node, World};
+use crate::random;
+use crate::scenario::{BLOCK, held_by, run, steps};
 
 const GOALS: [Balance; 5] = [
     Balance::None,
@@ -14,53 +15,63 @@ const GOALS: [Balance; 5] = [
     Balance::Count,
 ];
 
+/// Small disks, lost replicas, and nodes that are dead, leaving, unknown, full or in the wrong rack.
+fn troubled_world(seed: u64) -> World {
+    let random = &mut random(seed);
+    let mut world = World::random(random);
+
+    let has_archive = random.gen_bool(0.3);
+    for node in &mut world.nodes {
+        if has_archive && random.gen_bool(0.3) {
+            node.storage = "ARCHIVE";
+        }
+        node.capacity = 600 * BLOCK;
+        node.room = 540 * BLOCK.cast_signed();
+    }
+    world.scatter(300, 4, random);
+
+    // The first node stays well, so that there is a cluster to plan for.
+    for node in &mut world.nodes[1..] {
+        match random.gen_range(0..30) {
+            0 => node.health = Health::Dead,
+            1 => node.health = Health::Leaving,
+            2 => node.health = Health::Unknown,
+            3..=5 => node.room = random.gen_range(-3..3) * BLOCK.cast_signed(),
+            6 => node.namenode_rack = 9,
+            _ => {}
+        }
+    }
+    world
+}
+
 #[test]
 fn troubled_clusters_keep_the_hard_rules_and_a_second_plan_is_empty() {
     for seed in 0..1600 {
-        let random = &mut random(seed);
-        let mut world = World::random(random);
-        let has_archive = random.gen_bool(0.3);
-        world.nodes.iter_mut().for_each(|node| {
-            node.storage = if has_archive && random.gen_bool(0.3) {
-                "ARCHIVE"
-            } else {
-                "DISK"
-            }
-        });
-        world
-            .nodes
-            .iter_mut()
-            .for_each(|node| (node.capacity, node.room) = (600 * BLOCK, 540 * BLOCK as i64));
-        world.scatter(300, 4, random);
-        for node in &mut world.nodes[1..] {
-            match random.gen_range(0..30) {
-                0 => node.health = Health::Dead,
-                1 => node.health = Health::Leaving,
-                2 => node.health = Health::Unknown,
-                3..=5 => node.room = random.gen_range(-3..3) * BLOCK as i64,
-                6 => node.namenode_rack = 9,
-                _ => {}
-            }
-        }
+        let mut world = troubled_world(seed);
         let balance = GOALS[seed as usize % GOALS.len()];
-        let twin = world.clone().plan(balance, None, seed).1;
+
+        let (_, moves_of_twin) = world.clone().plan(balance, None, seed);
         let (summary, moves) = world.plan(balance, None, seed);
-        assert!(moves == twin, "seed {seed}: the same input gave two plans");
+
+        assert!(moves == moves_of_twin, "seed {seed}: one input, two plans");
         assert!(summary.after.safe >= summary.before.safe, "seed {seed}");
-        assert!(
-            summary.after.at_risk() == 0 || !summary.unmet.is_empty(),
-            "seed {seed}: a goal is missed without a word"
-        );
-        assert!(
-            !summary.unmet.is_empty() || summary.moves >= summary.lower_bound,
-            "seed {seed}: the bound is no bound"
-        );
-        assert_eq!(
-            world.plan(balance, None, seed).0.moves,
-            0,
-            "seed {seed}, {balance}"
-        );
+        if summary.unmet.is_empty() {
+            assert_eq!(summary.after.at_risk(), 0, "seed {seed}");
+            assert!(summary.moves >= summary.lower_bound, "seed {seed}");
+        }
+
+        let (second, _) = world.plan(balance, None, seed);
+        assert_eq!(second.moves, 0, "seed {seed}, {balance}");
     }
+}
+
+/// By the checker's own count. A block with no replica left cannot be repaired.
+fn steps_needed(world: &World) -> u64 {
+    let open = world.live_nodes();
+    (0..world.blocks.len())
+        .filter(|&block| !world.lasting(block).is_empty())
+        .map(|block| world.shortfall(block, &open) as u64)
+        .sum()
 }
 
 #[test]
@@ -71,289 +82,234 @@ fn repair_alone_takes_exactly_the_fewest_steps() {
         world.scatter(200, 5, random);
         // Wider blocks must also be even over the racks, which racks.rs judges.
         world.blocks.retain(|block| block.wanted <= 3);
-        let all = world.live_nodes();
-        let needed = |world: &World| {
-            (0..world.blocks.len())
-                .filter(|&block| !world.lasting(block).is_empty())
-                .map(|block| world.shortfall(block, &all) as u64)
-                .sum()
-        };
-        let fewest: u64 = needed(&world);
+        let fewest = steps_needed(&world);
+
         let (summary, _) = world.plan(Balance::None, None, seed);
-        assert_eq!(
-            (summary.moves, summary.lower_bound, needed(&world)),
-            (fewest, fewest, 0),
-            "seed {seed}"
-        );
+
+        assert_eq!(summary.moves, fewest, "seed {seed}");
+        assert_eq!(summary.lower_bound, fewest, "seed {seed}");
+        assert_eq!(steps_needed(&world), 0, "seed {seed}");
     }
 }
 
+/// The VMs of [`two_racks`]. Nodes 3, 4 and 5 share host 2, and nodes from 12 on are in the second rack.
+const VMS: usize = 24;
+
 /// Six hosts of one to three VMs in each of two racks, with three replicas of each block at random.
-fn even_world(seed: u64, blocks: usize) -> World {
-    let (random, mut world) = (&mut random(seed), World::random(&mut random(0)));
-    let model = world.nodes[0].clone();
-    let vms = |host: usize| {
-        vec![
-            crate::checker::Node {
-                host,
-                rack: host / 6,
-                namenode_rack: host / 6,
-                pc: 6.0 / (host % 3 + 1) as f64,
-                ..model.clone()
-            };
-            host % 3 + 1
-        ]
-    };
-    world.nodes = (0..12).flat_map(vms).collect();
-    let block = |_| Block {
-        bytes: BLOCK,
-        wanted: 3,
-        holders: rand::seq::index::sample(random, 24, 3).into_vec(),
-    };
-    world.blocks = (0..blocks).map(block).collect();
+fn two_racks(seed: u64, blocks: usize) -> World {
+    let mut nodes = Vec::new();
+    for host in 0..12 {
+        let vms = host % 3 + 1;
+        nodes.extend(vec![Node::new(host / 6, host, 6.0 / vms as f64); vms]);
+    }
+
+    let mut world = World::empty(nodes);
+    world.scatter_triples(VMS, blocks, seed);
     world
+}
+
+/// Checks that every node holds its share of the bytes, to within the default threshold of 5.
+fn assert_balanced(world: &World, balance: Balance, case: &str) {
+    let weight = |node: usize| match balance {
+        Balance::Pc => world.nodes[node].pc,
+        Balance::Space => world.nodes[node].capacity as f64,
+        _ => 1.0,
+    };
+    let all_bytes: u64 = (0..VMS).map(|node| world.used(node)).sum();
+    let all_weight: f64 = (0..VMS).map(weight).sum();
+
+    for node in 0..VMS {
+        let share = all_bytes as f64 / all_weight * weight(node);
+        // For space the threshold is in points of the disk's size, and otherwise in percent of the share.
+        let slack = match balance {
+            Balance::Space => 0.05 * world.nodes[node].capacity as f64,
+            _ => 0.05 * share,
+        };
+        let error = (world.used(node) as f64 - share).abs();
+        assert!(error <= slack + 1.0, "{case}, node {node}");
+    }
 }
 
 #[test]
 fn every_node_ends_within_the_threshold_near_the_lower_bound() {
-    for (seed, balance) in (0..12).zip(
-        [Balance::Pc, Balance::Count, Balance::Space]
-            .into_iter()
-            .cycle(),
-    ) {
-        let mut world = even_world(seed, 2000);
-        world
-            .nodes
-            .iter_mut()
-            .enumerate()
-            .for_each(|(at, node)| node.capacity = (800 + 400 * (at as u64 % 3)) * BLOCK);
-        let (summary, _) = world.plan(balance, None, seed);
-        let weight = |node: usize| match balance {
-            Balance::Pc => world.nodes[node].pc,
-            Balance::Space => world.nodes[node].capacity as f64,
-            _ => 1.0,
-        };
-        let level = 6000.0 * BLOCK as f64 / (0..24).map(weight).sum::<f64>();
-        for node in 0..24 {
-            let slack = 0.05
-                * if balance == Balance::Space {
-                    weight(node)
-                } else {
-                    level * weight(node)
-                };
-            assert!(
-                (world.used(node) as f64 - level * weight(node)).abs() <= slack + 1.0,
-                "seed {seed}, {balance}, node {node}"
-            );
+    let goals = [Balance::Pc, Balance::Count, Balance::Space];
+    for seed in 0..12 {
+        let balance = goals[seed as usize % goals.len()];
+        let case = format!("seed {seed}, {balance}");
+        let mut world = two_racks(seed, 2000);
+        for (number, node) in world.nodes.iter_mut().enumerate() {
+            node.capacity = (800 + 400 * (number as u64 % 3)) * BLOCK;
         }
-        assert!(
-            summary.unmet.is_empty()
-                && summary.moves as f64
-                    <= if balance == Balance::Space { 1.1 } else { 1.05 }
-                        * summary.lower_bound as f64,
-            "seed {seed}: {} of {}",
-            summary.moves,
-            summary.lower_bound
-        );
+
+        let (summary, _) = world.plan(balance, None, seed);
+
+        assert_balanced(&world, balance, &case);
+        assert!(summary.unmet.is_empty(), "{case}: {:?}", summary.unmet);
+        let over_the_bound = summary.moves as f64 / summary.lower_bound as f64;
+        let allowed = if balance == Balance::Space { 1.1 } else { 1.05 };
+        assert!(over_the_bound <= allowed, "{case}: {over_the_bound}");
     }
 }
 
 #[test]
 fn each_large_file_is_spread_by_pc_too() {
-    let mut world = even_world(1, 3000);
+    const FILE_BLOCKS: usize = 600;
+
+    /// The longest that any node needs for its part of a file, over the time that all would need
+    /// if each had its share.
+    fn worst_time(world: &World) -> f64 {
+        let all_pc: f64 = world.nodes.iter().map(|node| node.pc).sum();
+        let fair_time = (3 * FILE_BLOCKS) as f64 / all_pc;
+
+        let mut worst: f64 = 0.0;
+        for file in world.blocks.chunks(FILE_BLOCKS) {
+            for (number, node) in world.nodes.iter().enumerate() {
+                worst = worst.max(held_by(number, file) as f64 / node.pc);
+            }
+        }
+        worst / fair_time
+    }
+
+    let mut world = two_racks(1, 5 * FILE_BLOCKS);
     // A block of another replication ends a file, so there are five of 599 blocks.
-    world
-        .blocks
-        .iter_mut()
-        .step_by(600)
-        .for_each(|block| (block.wanted, block.holders) = (1, vec![0]));
-    let worst_time = |world: &World| {
-        let time = |file: &[Block], node: usize| {
-            file.iter()
-                .filter(|block| block.holders.contains(&node))
-                .count() as f64
-                / world.nodes[node].pc
-        };
-        world
-            .blocks
-            .chunks(600)
-            .flat_map(|file| (0..24).map(|node| time(file, node)))
-            .fold(0.0, f64::max)
-            / (1800.0 / 72.0)
-    };
+    for block in world.blocks.iter_mut().step_by(FILE_BLOCKS) {
+        *block = Block::on(&[0]);
+    }
     assert!(worst_time(&world) > 1.6);
+
     world.plan(Balance::Pc, None, 1);
+
     assert!(worst_time(&world) < 1.25, "{}", worst_time(&world));
 }
 
 #[test]
 fn a_node_with_no_direct_move_is_relieved_through_a_rack_mate() {
-    let mut world = even_world(0, 0);
-    world.nodes = [0, 1, 12, 13]
-        .map(|node| world.nodes[node].clone())
-        .to_vec();
-    // Node 0's replicas are alone in their rack, and its mate is at its share already. Only node 3 is short.
-    let kinds = [
-        (60, vec![0, 2]),
-        (20, vec![0, 3]),
-        (60, vec![1]),
-        (20, vec![3]),
-    ];
-    world.blocks = kinds
-        .into_iter()
-        .flat_map(|(count, holders)| {
-            vec![
-                Block {
-                    bytes: BLOCK,
-                    wanted: holders.len(),
-                    holders
-                };
-                count
-            ]
-        })
-        .collect();
+    let mut world = World::empty(vec![
+        Node::new(0, 0, 6.0),
+        Node::new(0, 1, 3.0),
+        Node::new(1, 6, 6.0),
+        Node::new(1, 7, 3.0),
+    ]);
+    // Node 0's replicas are alone in their rack, and node 1 has its share already. Only node 3 is short.
+    world.blocks.extend(vec![Block::on(&[0, 2]); 60]);
+    world.blocks.extend(vec![Block::on(&[0, 3]); 20]);
+    world.blocks.extend(vec![Block::on(&[1]); 60]);
+    world.blocks.extend(vec![Block::on(&[3]); 20]);
+
     let (summary, _) = world.plan(Balance::Count, None, 0);
-    assert!(
-        summary.unmet.is_empty() && summary.moves <= 34,
-        "{} moves, {:?}",
-        summary.moves,
-        summary.unmet
-    );
+
+    assert!(summary.unmet.is_empty(), "{:?}", summary.unmet);
+    assert!(summary.moves <= 34, "{} moves", summary.moves);
+    for node in 0..4 {
+        let held = held_by(node, &world.blocks);
+        assert!((57..=63).contains(&held), "node {node}: {held}");
+    }
 }
 
 #[test]
 fn unreliable_racks_end_emptier() {
-    let mut world = even_world(2, 2000);
-    world
-        .nodes
-        .iter_mut()
-        .for_each(|node| node.capacity = 1000 * BLOCK);
+    let mut world = two_racks(2, 2000);
+    for node in &mut world.nodes {
+        node.capacity = 1000 * BLOCK;
+    }
     world.nodes[23].health = Health::Dead;
+
     world.plan(Balance::Reliability, None, 2);
-    assert!(
-        (0..12).map(|node| world.used(node)).min() > (12..23).map(|node| world.used(node)).max()
-    );
+
+    let emptiest_reliable = (0..12).map(|node| world.used(node)).min();
+    let fullest_unreliable = (12..23).map(|node| world.used(node)).max();
+    assert!(emptiest_reliable > fullest_unreliable);
 }
 
 #[test]
 fn a_budget_goes_to_the_most_endangered_blocks() {
-    let mut world = even_world(3, 500);
-    (world.blocks[400].holders, world.blocks[450].holders) = (vec![3, 4, 5], vec![0]);
+    let mut world = two_racks(3, 500);
+    world.blocks[400].holders = vec![3, 4, 5];
+    world.blocks[450].holders = vec![0];
     let on_one_host = (0..500)
         .filter(|&block| world.groups(&world.lasting(block), |node| node.host) == 1)
         .count() as u64;
-    let (summary, moves) = world.plan(Balance::Pc, Some((on_one_host + 1) * BLOCK + 5), 3);
-    assert!(moves.lines().nth(1).unwrap().starts_with("copy,blk_450,"));
-    assert_eq!(
-        (summary.moves, summary.after.destroyed_by_a_host),
-        (on_one_host + 1, 0)
-    );
-    assert!(
-        summary
-            .unmet
-            .iter()
-            .any(|reason| reason.contains("--max-bytes"))
-    );
-}
 
-fn topology(hosts: &[&str]) -> Topology {
-    let host = |(at, nodes): (usize, &&str)| {
-        format!(
-            "{{name: h{at}, nodes: [{}]}}",
-            nodes
-                .chars()
-                .map(|node| format!("10.0.0.{node}"))
-                .collect::<Vec<_>>()
-                .join(", ")
-        )
-    };
-    Topology::read(source(&format!(
-        "racks: [{{name: r, hosts: [{}]}}]",
-        hosts
-            .iter()
-            .enumerate()
-            .map(host)
-            .collect::<Vec<_>>()
-            .join(", ")
-    )))
-    .unwrap()
+    let budget = (on_one_host + 1) * BLOCK + 5;
+    let (summary, moves) = world.plan(Balance::Pc, Some(budget), 3);
+
+    let first = &steps(&moves)[0];
+    assert_eq!(first.action, "copy");
+    assert_eq!(first.block_id, 450);
+    assert_eq!(summary.moves, on_one_host + 1);
+    assert_eq!(summary.after.destroyed_by_a_host, 0);
+    assert!(summary.unmet.concat().contains("--max-bytes"));
 }
 
 #[test]
 fn a_failure_shows_what_is_lost_and_copies_the_rest() {
-    let mut world = even_world(4, 300);
-    world.blocks[7].holders = vec![3, 4, 5];
-    let (topology, failed) = (world.topology(), ["h2".to_owned()]);
+    let on_failed_host = [3, 4, 5];
+    let mut world = two_racks(4, 300);
+    world.blocks[7].holders = on_failed_host.to_vec();
+
+    let mut blocks_lost = 0;
+    let mut replicas_to_copy = 0;
+    for block in &world.blocks {
+        let holders = block.holders.iter();
+        match holders.filter(|node| on_failed_host.contains(node)).count() {
+            3 => blocks_lost += 1,
+            gone => replicas_to_copy += gone as u64,
+        }
+    }
+
+    let topology = world.topology();
+    let failed = ["h2".to_owned()];
     let mut request = Request::new(&topology, Balance::None);
     request.failed = &failed;
     let (summary, moves) = run(&world.fsck(), &request);
-    let on_host = |block: &Block| {
-        block
-            .holders
-            .iter()
-            .filter(|node| (3..6).contains(*node))
-            .count() as u64
-    };
-    let lost = world
-        .blocks
-        .iter()
-        .filter(|block| on_host(block) == 3)
-        .count() as u64;
-    assert_eq!(summary.failure.unwrap().blocks_lost, lost);
-    assert_eq!(
-        summary.by_reason["missing-replica"].moves,
-        world.blocks.iter().map(on_host).sum::<u64>() - 3 * lost
-    );
-    assert!(
-        !["10.0.0.3:", "10.0.0.4:", "10.0.0.5:"]
-            .iter()
-            .any(|node| moves.contains(node))
-    );
+
+    assert_eq!(summary.failure.unwrap().blocks_lost, blocks_lost);
+    assert_eq!(summary.by_reason["missing-replica"].moves, replicas_to_copy);
+    for step in steps(&moves) {
+        assert!(!on_failed_host.contains(&step.from), "{step:?}");
+        assert!(!on_failed_host.contains(&step.to), "{step:?}");
+    }
+}
+
+/// One RS-3-2 group of 4,000,000 bytes, with its fragments on these nodes.
+fn erasure_coded_fsck(holders: &[usize]) -> String {
+    let fragments: Vec<String> = (-32..)
+        .zip(holders)
+        .map(|(id, node)| format!("blk_{id}:DatanodeInfoWithStorage[10.0.0.{node}:9866,DS-1,DISK]"))
+        .collect();
+    format!(
+        "/f 4000000 bytes, erasure-coded: policy=RS-3-2-1024k, 1 block(s):  OK\n\
+         0. BP-1:blk_-32_1 len=4000000 Live_repl={}  [{}]\n \
+         Number of data-nodes: 7\n\
+         The filesystem under path '/' is HEALTHY",
+        fragments.len(),
+        fragments.join(", ")
+    )
 }
 
 #[test]
 fn fragments_are_spread_and_never_copied() {
-    let fragment = |(index, node): (i64, char)| {
-        format!(
-            "blk_{}:DatanodeInfoWithStorage[10.0.0.{node}:9866,DS-1,DISK]",
-            -32 + index
-        )
-    };
-    let fsck = |nodes: &str| {
-        let list: Vec<String> = (0..).zip(nodes.chars()).map(fragment).collect();
-        format!(
-            "/f 4000000 bytes, erasure-coded: policy=RS-3-2-1024k, 1 block(s):  OK\n0. BP-1:blk_-32_1 len=4000000 Live_repl={}  [{}]\n \
-             Number of data-nodes: 7\nThe filesystem under path '/' is HEALTHY",
-            list.len(),
-            list.join(", ")
-        )
-    };
-    let topology = topology(&["123", "4", "5", "6", "7"]);
-    let (summary, moves) = run(&fsck("12345"), &Request::new(&topology, Balance::None));
-    assert_eq!(
-        [
-            summary.before.erasure_coded_destroyed_by_a_host,
-            summary.after.destroyed_by_a_host,
-            summary.moves
-        ],
-        [1, 0, 2]
-    );
-    let rows = [
-        "move,blk_-32,1902848,10.0.0.1:",
-        "move,blk_-31,1048576,10.0.0.2:",
-        "move,blk_-30,1048576,10.0.0.3:",
+    let hosts = [0, 0, 0, 1, 2, 3, 4];
+    let nodes = hosts.iter().map(|&host| Node::new(0, host, 1.0)).collect();
+    let topology = World::empty(nodes).topology();
+    let request = Request::new(&topology, Balance::None);
+
+    let (summary, moves) = run(&erasure_coded_fsck(&[0, 1, 2, 3, 4]), &request);
+    assert_eq!(summary.before.erasure_coded_destroyed_by_a_host, 1);
+    assert_eq!(summary.after.destroyed_by_a_host, 0);
+    assert_eq!(summary.moves, 2);
+
+    // Each fragment has an id and a size of its own.
+    let on_shared_host = [
+        "move,blk_-32,1902848,10.0.0.0:",
+        "move,blk_-31,1048576,10.0.0.1:",
+        "move,blk_-30,1048576,10.0.0.2:",
     ];
-    assert!(
-        moves
-            .lines()
-            .skip(1)
-            .all(|row| rows.iter().any(|start| row.starts_with(start))),
-        "{moves}"
-    );
-    assert_eq!(
-        run(&fsck("1456"), &Request::new(&topology, Balance::None))
-            .0
-            .moves,
-        0
-    );
+    for row in moves.lines().skip(1) {
+        let is_one = on_shared_host.iter().any(|start| row.starts_with(start));
+        assert!(is_one, "{row}");
+    }
+
+    let (one_fragment_lost, _) = run(&erasure_coded_fsck(&[0, 3, 4, 5]), &request);
+    assert_eq!(one_fragment_lost.moves, 0);
 }

@@ -1,4 +1,4 @@
-//! The rule, with the witnesses that need no clocks.
+//! How the evidence is combined, with the witnesses that need no clocks.
 
 use rackscope::discovery::{Inference, NamedHost, TwoTiers};
 use rackscope::topology::{Topology, Verdict, Witness};
@@ -22,10 +22,8 @@ fn round_trips_alone_confirm_nothing_and_a_second_witness_does() {
     let tested = disks("11123344566");
     let both = run(&trips, |evidence| evidence.shared_disks = &tested);
     assert_eq!(both.witnesses.hosts, [Witness::Rtt, Witness::Disk]);
-    assert_eq!(
-        (both.topology.verdict.hosts, unconfirmed(&both)),
-        (Verdict::Measured, 0)
-    );
+    assert_eq!(both.topology.verdict.hosts, Verdict::Measured);
+    assert_eq!(unconfirmed(&both), 0);
 
     let written = both.topology.to_yaml_with(&both.witnesses);
     assert_eq!(
@@ -52,10 +50,8 @@ fn disks_that_saw_nothing_change_nothing() {
     let trips = samples("abc def gh ij", "");
     let network_disks = disks("0123456789");
     let found = run(&trips, |evidence| evidence.shared_disks = &network_disks);
-    assert_eq!(
-        (shape(&found.topology).as_str(), verdicts(&found)),
-        ("abc def gh ij", [Verdict::Ambiguous; 2])
-    );
+    assert_eq!(shape(&found.topology).as_str(), "abc def gh ij");
+    assert_eq!(verdicts(&found), [Verdict::Ambiguous; 2]);
     assert_eq!(found.witnesses.hosts, [Witness::Rtt]);
 }
 
@@ -70,13 +66,8 @@ fn one_shared_disk_does_not_settle_a_flat_cluster_and_nor_does_shared_storage() 
     ] {
         let tested = disks(names);
         let found = run(&trips, |evidence| evidence.shared_disks = &tested);
-        assert_eq!(
-            (
-                shape(&found.topology).as_str(),
-                found.topology.verdict.hosts
-            ),
-            (expected, verdict)
-        );
+        assert_eq!(shape(&found.topology).as_str(), expected);
+        assert_eq!(found.topology.verdict.hosts, verdict);
     }
 }
 
@@ -89,13 +80,8 @@ fn disks_join_what_round_trips_leave_apart_also_in_later_surveys() {
             evidence.shared_disks = &tested;
             evidence.shared_disks_are_old = is_old;
         });
-        assert_eq!(
-            (
-                shape(&found.topology).as_str(),
-                found.topology.verdict.hosts
-            ),
-            (TWO_RACKS, Verdict::Ambiguous)
-        );
+        assert_eq!(shape(&found.topology).as_str(), TWO_RACKS);
+        assert_eq!(found.topology.verdict.hosts, Verdict::Ambiguous);
         assert!(
             found.topology.notes[0].contains("disagree on the hosts of e, f"),
             "{:?}",
@@ -165,7 +151,8 @@ fn a_name_that_spans_racks_is_reported_and_does_not_turn_hosts_into_racks() {
     let trips = samples("abc def ghi/jkl mno pqr", "");
     let hosts = named("001002003004005006");
     let found = run(&trips, |evidence| evidence.named_hosts = &hosts);
-    assert!(!found.contradictions.is_empty() && found.topology.racks().count() <= 2);
+    assert!(!found.contradictions.is_empty());
+    assert!(found.topology.racks().count() <= 2);
 }
 
 #[test]
@@ -180,10 +167,8 @@ fn a_disk_that_is_shared_across_racks_confirms_no_split() {
 fn the_operators_word_on_two_tiers_counts_as_a_label() {
     let trips = samples("abc def gh", "");
     let found = run(&trips, |evidence| {
-        evidence.two_tiers = Some(TwoTiers::Hosts)
+        evidence.two_tiers = Some(TwoTiers::Hosts);
     });
-    assert_eq!(
-        (found.topology.verdict.hosts, unconfirmed(&found)),
-        (Verdict::Labelled, 0)
-    );
+    assert_eq!(found.topology.verdict.hosts, Verdict::Labelled);
+    assert_eq!(unconfirmed(&found), 0);
 }

@@ -18,13 +18,16 @@ fn regions_are_racks_and_never_hosts() {
     {
         let trips = survey(name);
         let found = run(&trips, |_| ());
-        let region = |name: &str| {
-            (name.rsplit('.').next().unwrap().parse::<usize>().unwrap() - 1) / vms_in_each
+        let region = |address: &str| {
+            let last_part: usize = address.rsplit('.').next().unwrap().parse().unwrap();
+            (last_part - 1) / vms_in_each
         };
         for rack in found.topology.racks() {
             assert_eq!(rack.len(), vms_in_each, "{name}");
-            assert!(rack.iter().all(|node| node.zone.is_some()
-                && region(&node.machine.name) == region(&rack[0].machine.name)));
+            for node in rack {
+                assert!(node.zone.is_some(), "{name}");
+                assert_eq!(region(&node.machine.name), region(&rack[0].machine.name));
+            }
         }
 
         assert_eq!(found.topology.hosts().count(), 3 * vms_in_each);
@@ -46,9 +49,12 @@ fn hosts_show_within_regions_whose_paths_scatter_by_milliseconds() {
     let layout = "abc d ef/gh i jk lm";
     let near = samples_at([60.0, 110.0, 0.0], layout, "");
     let mut trips = samples_at([60.0, 110.0, 0.0], layout, "");
-    for (a, b) in (0..13).flat_map(|a| (0..a).map(move |b| (a, b))) {
-        if near.rtt_us(a, b).is_none() {
-            trips.add(a, b, 70_000.0 + 300.0 * ((a * 7 + b * 5) % 11) as f64);
+    for a in 0..13 {
+        for b in 0..a {
+            if near.rtt_us(a, b).is_none() {
+                let scatter_us = 300.0 * ((a * 7 + b * 5) % 11) as f64;
+                trips.add(a, b, 70_000.0 + scatter_us);
+            }
         }
     }
     assert_eq!(shape(&run(&trips, |_| ()).topology), layout);
@@ -64,7 +70,9 @@ fn a_few_small_groups_far_apart_are_racks_and_hosts_until_the_operator_says() {
     ] {
         let found = run(&trips, |evidence| evidence.two_tiers = given);
         assert_eq!(shape(&found.topology), expected);
-        assert!(given.is_some() || verdicts(&found) == [Verdict::Ambiguous; 2]);
+        if given.is_none() {
+            assert_eq!(verdicts(&found), [Verdict::Ambiguous; 2]);
+        }
     }
 }
 
@@ -79,17 +87,14 @@ fn zones_of_many_shapes_are_each_a_rack() {
         let mut trips = RttSamples::default();
         for a in 0..zones * vms_in_each {
             trips.node(&format!("vm{a}"));
-            (0..a).for_each(|b| {
-                trips.add(
-                    a,
-                    b,
-                    if a % zones == b % zones {
-                        inside_us
-                    } else {
-                        across_us
-                    },
-                )
-            });
+            for b in 0..a {
+                let rtt_us = if a % zones == b % zones {
+                    inside_us
+                } else {
+                    across_us
+                };
+                trips.add(a, b, rtt_us);
+            }
         }
         let racks: Vec<usize> = run(&trips, |_| ())
             .topology
@@ -123,10 +128,8 @@ fn a_very_slow_vm_stays_with_its_host_mates_or_is_called_ambiguous() {
             }
         }
         let found = run(&trips, |_| ());
-        assert_eq!(
-            (shape(&found.topology).as_str(), verdicts(&found)),
-            (expected, [verdict; 2])
-        );
+        assert_eq!(shape(&found.topology).as_str(), expected);
+        assert_eq!(verdicts(&found), [verdict; 2]);
     }
 }
 
@@ -142,9 +145,13 @@ fn one_rack_name_in_distant_zones_is_several_racks() {
 fn a_sparse_survey_shows_the_host_mates_that_met() {
     let mut trips = RttSamples::default();
     let vms: Vec<usize> = ('a'..='x').map(|vm| trips.node(&vm.to_string())).collect();
-    for (a, step) in vms.iter().flat_map(|&a| [1, 5, 9].map(|step| (a, step))) {
-        let b = (a + step) % vms.len();
-        trips.add(a, b, if a / 2 == b / 2 && a < 8 { 60.0 } else { 110.0 });
+    // Each VM meets three others. Only the first eight share hosts, two by two.
+    for &a in &vms {
+        for step in [1, 5, 9] {
+            let b = (a + step) % vms.len();
+            let are_host_mates = a / 2 == b / 2 && a < 8;
+            trips.add(a, b, if are_host_mates { 60.0 } else { 110.0 });
+        }
     }
 
     let found = run(&trips, |_| ());
@@ -152,8 +159,6 @@ fn a_sparse_survey_shows_the_host_mates_that_met() {
         shape(&found.topology),
         "ab cd ef gh i j k l m n o p q r s t u v w x"
     );
-    assert_eq!(
-        (found.topology.verdict.hosts, found.missing_pairs),
-        (Verdict::Ambiguous, 276 - 72)
-    );
+    assert_eq!(found.topology.verdict.hosts, Verdict::Ambiguous);
+    assert_eq!(found.missing_pairs, 276 - 72);
 }

@@ -1,4 +1,9 @@
-//! Damaged input gets an error or a result, never a panic. RACKSCOPE_FUZZ_ROUNDS makes the run longer.
+//! Damaged input gets an error or a result, never a panic. These are seeded mutations, quick enough
+//! for every run; `RACKSCOPE_FUZZ_ROUNDS` makes more. `fuzz/` has the coverage-guided search.
+
+use std::fmt::Write;
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rackscope::discovery::{Clocks, Evidence, Labels, NamedHost, RttSamples, infer};
 use rackscope::hadoop::{BlockMap, Depth, HostsFile, Locations, Move, read_datanodes};
@@ -14,6 +19,7 @@ use rand::seq::SliceRandom;
 use crate::hadoop_text::recorded_topology;
 use crate::{random, recorded, source};
 
+/// What a word is replaced by: the edges of number types, and the characters that the formats give a meaning.
 const TOKENS: &[&str] = &[
     "0",
     "-1",
@@ -49,47 +55,62 @@ const TOKENS: &[&str] = &[
     "&a ",
 ];
 
+/// Damages a text in one to three places.
 fn mutate(text: &str, random: &mut impl Rng) -> Vec<u8> {
     let mut bytes = text.as_bytes().to_vec();
     for _ in 0..random.gen_range(1..4) {
         let at = random.gen_range(0..=bytes.len());
-        let is_word = |byte: &&u8| byte.is_ascii_alphanumeric();
-        let word = at - bytes[..at].iter().rev().take_while(is_word).count()
-            ..at + bytes[at..].iter().take_while(is_word).count();
         let span = at..bytes.len().min(at + random.gen_range(0..60));
-        let (range, with) = match random.gen_range(0..6) {
-            0..=2 => (word, TOKENS.choose(random).unwrap().as_bytes().to_vec()),
-            3 => (at..at, bytes[span].to_vec()),
-            4 => (span, Vec::new()),
-            _ => (at..at, vec![random.r#gen()]),
-        };
-        bytes.splice(range, with);
+
+        match random.gen_range(0..6) {
+            0..=2 => {
+                let token = TOKENS.choose(random).unwrap();
+                bytes.splice(word_around(&bytes, at), token.bytes());
+            }
+            3 => {
+                let repeated = bytes[span].to_vec();
+                bytes.splice(at..at, repeated);
+            }
+            4 => {
+                bytes.drain(span);
+            }
+            _ => bytes.insert(at, random.r#gen()),
+        }
     }
     bytes
 }
 
+fn word_around(bytes: &[u8], at: usize) -> Range<usize> {
+    let is_in_word = |byte: &&u8| byte.is_ascii_alphanumeric();
+    let before = bytes[..at].iter().rev().take_while(is_in_word).count();
+    let after = bytes[at..].iter().take_while(is_in_word).count();
+    at - before..at + after
+}
+
+/// `read` must accept the sample. Each damaged copy it must accept too, or refuse by its name.
 fn fuzz(sample: &str, read: impl Fn(Source<'_>) -> Result<(), InputError>) {
     assert_eq!(read(source(sample)), Ok(()));
-    let rounds =
-        std::env::var("RACKSCOPE_FUZZ_ROUNDS").map_or(3000, |rounds| rounds.parse().unwrap());
+
+    let rounds = match std::env::var("RACKSCOPE_FUZZ_ROUNDS") {
+        Ok(rounds) => rounds.parse().unwrap(),
+        Err(_) => 3000,
+    };
     for seed in 0..rounds {
         let bytes = mutate(sample, &mut random(seed));
-        let attempt =
-            std::panic::AssertUnwindSafe(|| Source::new("input", &bytes[..]).and_then(&read));
-        let outcome = std::panic::catch_unwind(attempt)
-            .unwrap_or_else(|_| panic!("seed {seed}:\n{}", String::from_utf8_lossy(&bytes)));
-        assert!(
-            outcome
-                .err()
-                .is_none_or(|error| error.to_string().starts_with("input"))
-        );
+        let attempt = AssertUnwindSafe(|| Source::new("input", &bytes[..]).and_then(&read));
+        let Ok(outcome) = catch_unwind(attempt) else {
+            panic!("seed {seed}:\n{}", String::from_utf8_lossy(&bytes));
+        };
+        if let Err(error) = outcome {
+            assert!(error.to_string().starts_with("input"), "{error}");
+        }
     }
 }
 
-#[test]
-fn block_maps_and_reports() {
+/// Under-replicated, erasure-coded and healthy files, in the forms of several releases.
+fn mixed_fsck() -> String {
     let at = |node: u8| format!("DatanodeInfoWithStorage[127.0.1.{node}:50010,DS-1,DISK]");
-    let fsck = format!(
+    format!(
         "FSCK started by a\n/a 9 bytes, 2 block(s):  Under replicated BP-1:blk_1_1. Target Replicas is 3 but found 2 replica(s).\n\
          0. BP-1:blk_1_1 len=9 repl=2 [{0}, {1}(LIVE)]\n1. BP-1:blk_2_1 len=9 repl=2 [/rack1/127.0.1.3:50010(ud=a), /rack2/127.0.1.9:50010]\n\
          /e 9 bytes, erasure-coded: policy=XOR-2-1-1024k, 1 block(s):  OK\n0. BP-1:blk_-16_1 len=3000000 Live_repl=3  [blk_-16:{0}, blk_-15:{1}, blk_-14:{2}]\n\
@@ -98,45 +119,53 @@ fn block_maps_and_reports() {
         at(1),
         at(2),
         at(4)
-    );
-    let topology = recorded_topology();
-    let carry_on = |map: BlockMap, request: &Request<'_>| {
-        plan(map, request)
-            .into_iter()
-            .for_each(|plan| plan.write_moves(&mut Vec::new()).unwrap())
-    };
-    fuzz(&fsck, |input| {
-        BlockMap::read_fsck(input, "/")
-            .map(|map| carry_on(map, &Request::new(&topology, Balance::Count)))
-    });
+    )
+}
+
+fn plan_and_write(blocks: BlockMap, request: &Request<'_>) {
+    // Damage can leave nothing to plan for, which is refused.
+    if let Ok(plan) = plan(blocks, request) {
+        plan.write_moves(&mut Vec::new()).unwrap();
+    }
+}
+
+#[test]
+fn block_maps() {
+    let mut samples = vec![mixed_fsck()];
     for file in [
         "router-two-pools",
         "snapshot-replication",
         "open-second-block",
     ] {
-        let path = format!(
-            "{}/tests/faults/eight-nodes/{file}.fsck",
-            env!("CARGO_MANIFEST_DIR")
-        );
+        let root = env!("CARGO_MANIFEST_DIR");
+        let path = format!("{root}/tests/faults/eight-nodes/{file}.fsck");
         let sample = std::fs::read_to_string(path).unwrap();
-        fuzz(&sample.replace("192.0.2.", "127.0.1."), |input| {
-            BlockMap::read_fsck(input, "/")
-                .map(|map| carry_on(map, &Request::new(&topology, Balance::Count)))
+        samples.push(sample.replace("192.0.2.", "127.0.1."));
+    }
+
+    let topology = recorded_topology();
+    for sample in samples {
+        fuzz(&sample, |input| {
+            let blocks = BlockMap::read_fsck(input, "/")?;
+            plan_and_write(blocks, &Request::new(&topology, Balance::Count));
+            Ok(())
         });
     }
+}
+
+#[test]
+fn reports() {
+    let topology = recorded_topology();
+    let fsck = mixed_fsck();
     for file in ["dfsadmin-report.txt", "jmx-NameNodeInfo.json"] {
-        fuzz(
-            &recorded(&format!("2-hostE-dead-under-replicated/{file}")),
-            |input| {
-                let (datanodes, mut request) = (
-                    read_datanodes(input)?,
-                    Request::new(&topology, Balance::Reliability),
-                );
-                request.datanodes = &datanodes;
-                carry_on(BlockMap::read_fsck(source(&fsck), "/")?, &request);
-                Ok(())
-            },
-        );
+        let sample = recorded(&format!("2-hostE-dead-under-replicated/{file}"));
+        fuzz(&sample, |input| {
+            let datanodes = read_datanodes(input)?;
+            let mut request = Request::new(&topology, Balance::Reliability);
+            request.datanodes = &datanodes;
+            plan_and_write(BlockMap::read_fsck(source(&fsck), "/")?, &request);
+            Ok(())
+        });
     }
 }
 
@@ -146,7 +175,8 @@ fn round_trips_and_labels() {
     let rows = "src,dst,rtt_us,probe\na,b,100,x\na,c,250,x\na,d,250.5,x\nb,c,250,x\nb,d,250,x\nc,d,100,x\nd,c,,x";
     let conclude = |samples: &RttSamples, labels: Option<&Labels>| {
         let mut evidence = Evidence::default();
-        (evidence.samples, evidence.labels) = (Some(samples), labels);
+        evidence.samples = Some(samples);
+        evidence.labels = labels;
         let topology = infer(&evidence).topology;
         assert_eq!(
             topology.nodes.len() + topology.unplaced.len(),
@@ -223,10 +253,12 @@ fn clock_readings() {
         for (node, wander) in [("b", 0), ("c", 4000)] {
             let ticks = round * 90_000_000_000;
             let own = ticks + wander * round * round;
-            text += &format!(
-                "{node},{round},{},{own},{ticks},100.5,a,1000000000\n",
-                round * 90
-            );
+            let time = round * 90;
+            writeln!(
+                text,
+                "{node},{round},{time},{own},{ticks},100.5,a,1000000000"
+            )
+            .unwrap();
         }
     }
 
@@ -249,13 +281,10 @@ fn small_files() {
     fuzz(
         "version: 1\nracks:\n- name: r\n  hosts:\n  - {name: h, confidence: 0.5, nodes: [a, {name: b, addresses: [\"::1\"]}]}",
         |input| {
-            Topology::read(input).map(|topology| {
-                assert!(
-                    Locations::new(&topology)
-                        .script(Depth::Host)
-                        .ends_with("done\n")
-                )
-            })
+            let topology = Topology::read(input)?;
+            let script = Locations::new(&topology).script(Depth::Host);
+            assert!(script.ends_with("done\n"));
+            Ok(())
         },
     );
     fuzz("dn1\n[::1]:5 # two\n10.0.0.1", |input| {
