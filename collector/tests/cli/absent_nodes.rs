@@ -1,6 +1,8 @@
 //! DataNodes that are dead, retired or forgotten, and reports that are joined.
 
-use serde_json::{Value, json};
+use std::fmt::Write;
+
+use serde_json::Value;
 
 use crate::Desk;
 
@@ -30,11 +32,13 @@ fn fsck(pool: u8, live_nodes: usize, blocks: &[[u8; 2]]) -> String {
     for (id, holders) in blocks.iter().enumerate() {
         let holders = holders
             .map(|node| format!("DatanodeInfoWithStorage[192.0.2.{node}:9866,DS-{node},DISK]"));
-        text += &format!(
+        writeln!(
+            text,
             "/f{id} {BLOCK_BYTES} bytes, replicated: replication=2, 1 block(s):  OK\n\
-             0. BP-{pool}-192.0.2.100-1:blk_{id}_1001 len={BLOCK_BYTES} Live_repl=2  [{}]\n\n",
+             0. BP-{pool}-192.0.2.100-1:blk_{id}_1001 len={BLOCK_BYTES} Live_repl=2  [{}]\n",
             holders.join(", ")
-        );
+        )
+        .unwrap();
     }
     text + &format!(
         "Status: HEALTHY\n Number of data-nodes:\t{live_nodes}\n Total blocks (validated):\t{}\n\
@@ -67,11 +71,13 @@ fn a_retired_datanode_changes_no_plan_of_a_federation() {
         &(dead_rack + &retired),
         "none",
     );
-    assert_eq!((&plan["before"]["single_rack"], code), (&json!(2), 3));
+    assert_eq!(plan["before"]["single_rack"], 2);
+    assert_eq!(code, 3);
 
     let all = section("Live", "Normal", &[1, 2, 3, 4, 5, 6, 7, 8]);
     let (plan, _) = check(&desk(), &two_pools(8, &[[1, 2]]), &(all + &retired), "none");
-    assert_eq!([&plan["moves"], &plan["after"]["safe"]], [2, 2]);
+    assert_eq!(plan["moves"], 2);
+    assert_eq!(plan["after"]["safe"], 2);
 }
 
 /// A NameNode that has restarted lists only the dead nodes that are in an include file.
@@ -81,7 +87,8 @@ fn a_rack_that_the_namenode_has_forgotten_leaves_its_blocks_undetermined() {
     let one_rack = section("Live", "Normal", &[1, 2, 3, 4]);
     let with_report = check(&desk, &fsck(1, 4, &[[1, 3], [2, 4]]), &one_rack, "none");
     for (plan, code) in [with_report, desk.check(&["--fsck", "fsck.txt"])] {
-        assert_eq!((&plan["before"]["undetermined"], code), (&json!(2), 3));
+        assert_eq!(plan["before"]["undetermined"], 2);
+        assert_eq!(code, 3);
         assert!(plan["unmet"].to_string().contains("192.0.2.5"), "{plan:#}");
     }
 
@@ -103,7 +110,8 @@ fn a_dead_rack_is_not_excused_where_nameservices_differ_in_their_datanodes() {
         section("Live", "Normal", &[1, 2, 3, 4]) + &section("Dead", "Normal", &[5, 6, 7, 8]);
     let two_pools = fsck(1, 2, &[[1, 3]]) + &fsck(2, 2, &[[2, 4]]);
     let (plan, code) = check(&desk(), &two_pools, &report, "none");
-    assert_eq!((&plan["before"]["safe"], code), (&json!(0), 3));
+    assert_eq!(plan["before"]["safe"], 0);
+    assert_eq!(code, 3);
 }
 
 #[test]
@@ -129,7 +137,11 @@ fn the_totals_of_a_joined_report_are_not_its_last_datanodes() {
     let desk = desk();
     let (plan, _) = check(&desk, &blocks, &report.repeat(2), "count");
     assert!(plan["moves"].as_u64() > Some(0));
-    assert!(desk.moves().iter().all(|step| step[4] != "192.0.2.8:9866"));
+    assert!(
+        desk.moves()
+            .iter()
+            .all(|step| step["to"] != "192.0.2.8:9866")
+    );
 
     // Nor do they stand in for the figures of a record that is cut off.
     let cut_off = &report[..report.rfind("Configured Capacity").unwrap()];

@@ -1,16 +1,20 @@
+//! Each command from its arguments to its files, and what it refuses.
+
 use std::os::unix::fs::PermissionsExt;
 
-use crate::{Desk, recorded};
+use crate::{Desk, lines, recorded};
 
 #[test]
 fn plan_reads_standard_input_and_can_fail_a_check() {
-    let (desk, fsck) = (Desk::labelled(), recorded("1-healthy/fsck-locations.txt"));
+    let desk = Desk::labelled();
+    let fsck = recorded("1-healthy/fsck-locations.txt");
     let output = desk
         .command(&["plan", "--fsck", "-", "--balance", "none"])
         .stdin(std::fs::File::open(&fsck).unwrap())
         .output()
         .unwrap();
-    assert!(output.status.success() && !output.stdout.contains(&0x1b));
+    assert!(output.status.success());
+    assert!(!output.stdout.contains(&0x1b));
     assert_eq!(desk.read("topology-out/moves.csv").lines().count(), 67);
     desk.refusal(&["plan", "--fsck", &fsck, "--check"], 3);
     assert_eq!(
@@ -36,7 +40,8 @@ fn plan_reads_standard_input_and_can_fail_a_check() {
 
 #[test]
 fn a_refused_run_says_what_to_do_and_leaves_the_folder_alone() {
-    let (desk, fsck) = (Desk::labelled(), recorded("1-healthy/fsck-locations.txt"));
+    let desk = Desk::labelled();
+    let fsck = recorded("1-healthy/fsck-locations.txt");
     desk.json(&["plan", "--fsck", &fsck]);
     let files = || {
         ["moves.csv", "report.html", "topology.sh", "topology.yaml"]
@@ -149,7 +154,8 @@ fn an_edited_topology_is_exported_and_an_admin_state_survives() {
 
 #[test]
 fn files_that_were_in_the_folder_first_are_kept() {
-    let (desk, theirs) = (Desk::new(), "# ours\n10.0.0.1 /r1/a\n10.0.0.2 /r1/b\n");
+    let desk = Desk::new();
+    let theirs = "# ours\n10.0.0.1 /r1/a\n10.0.0.2 /r1/b\n";
     desk.write("topology.data", theirs);
     for _ in 0..2 {
         let answer = desk.json(&["infer", "--labels", "topology.data", "--out", "."]);
@@ -164,19 +170,14 @@ fn files_that_were_in_the_folder_first_are_kept() {
 #[test]
 fn nothing_is_called_safe_while_the_hosts_are_undetermined() {
     let desk = Desk::new();
-    desk.write(
-        "racks.data",
-        (1..=16)
-            .map(|vm| format!("127.0.1.{vm} /rack{}\n", vm / 9))
-            .collect::<String>(),
-    );
+    let racks = (1..=16).map(|vm| format!("127.0.1.{vm} /rack{}", vm / 9));
+    desk.write("racks.data", lines(racks));
     desk.json(&["infer", "--labels", "racks.data"]);
     let before =
         desk.json(&["plan", "--fsck", &recorded("1-healthy/fsck-locations.txt")])["before"].clone();
-    assert!(
-        before["safe"] == 0 && before["undetermined"].as_u64() > Some(250),
-        "{before}"
-    );
+    assert_eq!(before["safe"], 0, "{before}");
+    assert!(before["undetermined"].as_u64() > Some(250), "{before}");
+
     assert!(
         desk.json(&["simulate", "--blocks", "1"])["notes"]
             .to_string()
@@ -187,17 +188,16 @@ fn nothing_is_called_safe_while_the_hosts_are_undetermined() {
 #[test]
 fn two_tiers_stay_settled() {
     let desk = Desk::new();
-    let row =
-        |a: usize, b: usize| format!("n{a},n{b},{}\n", if a / 3 == b / 3 { 100 } else { 300 });
-    desk.write(
-        "rtt.csv",
-        format!(
-            "src,dst,rtt_us\n{}",
-            (0..9)
-                .flat_map(|a| (0..a).map(move |b| row(a, b)))
-                .collect::<String>()
-        ),
-    );
+    // Three groups of three VMs.
+    let mut rows = vec!["src,dst,rtt_us".to_owned()];
+    for a in 0..9 {
+        for b in 0..a {
+            let rtt_us = if a / 3 == b / 3 { 100 } else { 300 };
+            rows.push(format!("n{a},n{b},{rtt_us}"));
+        }
+    }
+    desk.write("rtt.csv", lines(rows));
+
     let settled = desk.json(&["infer", "--rtt", "rtt.csv", "--two-tiers", "racks"]);
     assert_eq!(settled["nodes"][8]["rack"], "rack3");
     assert_eq!(
@@ -228,13 +228,10 @@ fn names_stay_text_everywhere() {
             .all(|cell| !cell.starts_with('='))
     );
     let again = desk.json(&["infer", "--rtt", "topology-out/rtt.csv", "--out", "again"]);
-    assert!(names.iter().all(|name| {
-        again["nodes"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .any(|node| node["name"] == *name)
-    }));
+    let nodes = again["nodes"].as_array().unwrap();
+    for name in names {
+        assert!(nodes.iter().any(|node| node["name"] == name), "{name}");
+    }
 }
 
 #[test]
@@ -242,28 +239,27 @@ fn simulate_compares_every_strategy_and_balancer() {
     let desk = Desk::labelled();
     let outcomes = desk.json(&["simulate", "--blocks", "200"])["strategies"].clone();
     assert_eq!(outcomes.as_array().unwrap().len(), 7);
-    assert!(
-        outcomes[0]["safe_percent"].as_f64().unwrap() < 90.0
-            && outcomes[6]["safe_percent"] == 100.0
-    );
-    let results = desk.json(&[
+    // Stock HDFS leaves about a fifth of this cluster's blocks on a shared host.
+    let stock_safe = outcomes[0]["safe_percent"].as_f64().unwrap();
+    assert!((72.0..88.0).contains(&stock_safe), "{stock_safe}");
+    assert_eq!(outcomes[6]["safe_percent"], 100.0);
+
+    let answer = desk.json(&[
         "simulate",
         "--cluster",
         "4*3,2,1,2",
         "--balancer",
         "hdfs,rackscope",
-    ])["balancers"]
-        .clone();
-    assert!(
-        [0, 1].iter().all(
-            |&at| results[at]["worst_deviation_points"].as_f64().unwrap() <= 5.0
-                && results[at]["moves"].as_u64() > Some(0)
-        ),
-        "{results}"
-    );
-    assert!(
-        results[0]["safe_percent"].as_f64().unwrap() < 95.0 && results[1]["safe_percent"] == 100.0
-    );
+    ]);
+    let stock = &answer["balancers"][0];
+    let ours = &answer["balancers"][1];
+    for result in [stock, ours] {
+        let deviation = result["worst_deviation_points"].as_f64().unwrap();
+        assert!(deviation <= 5.0, "{result}");
+        assert!(result["moves"].as_u64() > Some(0), "{result}");
+    }
+    assert!(stock["safe_percent"].as_f64().unwrap() < 95.0);
+    assert_eq!(ours["safe_percent"], 100.0);
 }
 
 #[test]

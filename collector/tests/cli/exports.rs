@@ -125,10 +125,8 @@ fn kubernetes_gets_values_that_it_takes() {
         .iter()
         .map(|call| call.rsplit('=').next().unwrap())
         .collect();
-    assert!(
-        hosts[0] != hosts[1] && hosts.iter().all(|host| host.len() <= 63),
-        "{hosts:?}"
-    );
+    assert!(hosts[0] != hosts[1], "{hosts:?}");
+    assert!(hosts.iter().all(|host| host.len() <= 63), "{hosts:?}");
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The small inputs of `tests/faults`, each of which stands for a kind of production trouble.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 
 use crate::Desk;
@@ -41,10 +43,14 @@ impl Desk {
         self.check(&[&files[..], &["--balance", balance]].concat())
     }
 
-    pub(crate) fn moves(&self) -> Vec<Vec<String>> {
+    /// The rows of `moves.csv`, each with its cells under their headings.
+    pub(crate) fn moves(&self) -> Vec<BTreeMap<String, String>> {
         let text = self.read("topology-out/moves.csv");
-        let cells = |row: &str| row.split(',').map(str::to_owned).collect();
-        text.lines().skip(1).map(cells).collect()
+        let cells = |row: &str| row.split(',').map(str::to_owned).collect::<Vec<_>>();
+        let (header, rows) = text.split_once('\n').unwrap();
+        rows.lines()
+            .map(|row| cells(header).into_iter().zip(cells(row)).collect())
+            .collect()
     }
 }
 
@@ -53,13 +59,15 @@ fn a_group_that_one_rack_destroys_is_at_risk_and_spread_evenly() {
     let desk = Desk::with_case("ec-one-rack-fatal", "fsck.txt");
     let (plan, code) = desk.check_files("none");
 
-    assert_eq!((&plan["before"]["safe"], code), (&json!(0), 3));
+    assert_eq!(plan["before"]["safe"], 0);
+    assert_eq!(code, 3);
     assert_eq!(plan["after"]["safe"], 1);
     let racks = plan["after"]["racks"].as_array().unwrap();
     let mut fragments: Vec<_> = racks.iter().map(|rack| rack["replicas"].as_u64()).collect();
     fragments.sort();
     assert_eq!(fragments, [1, 2, 2].map(Some));
-    assert_eq!([&plan["moves"], &plan["lower_bound"]], [2, 2]);
+    assert_eq!(plan["moves"], 2);
+    assert_eq!(plan["lower_bound"], 2);
 }
 
 #[test]
@@ -115,10 +123,8 @@ fn the_rack_limit_is_named_and_room_only_when_it_lacks() {
 fn an_empty_node_of_unknown_storage_is_an_unmet_goal() {
     let desk = Desk::with_case("new-node-mixed-storage", "fsck.txt");
     let unmet = desk.check_files("space").0["unmet"].to_string();
-    assert!(
-        unmet.contains("192.0.2.4:9866") && unmet.contains("--namenode"),
-        "{unmet}"
-    );
+    assert!(unmet.contains("192.0.2.4:9866"), "{unmet}");
+    assert!(unmet.contains("--namenode"), "{unmet}");
 }
 
 #[test]
@@ -130,7 +136,7 @@ fn a_block_that_is_being_written_is_read_and_left_alone() {
     let (plan, _) = desk.check_files("none");
     assert_eq!(plan["before"]["shared_host"], 2);
     assert_eq!(desk.moves().len(), 1);
-    assert_eq!(desk.moves()[0][1], "blk_1073741825");
+    assert_eq!(desk.moves()[0]["block"], "blk_1073741825");
 }
 
 #[test]
@@ -138,9 +144,11 @@ fn equal_ids_of_two_pools_are_two_blocks() {
     let desk = Desk::with_case("eight-nodes", "router-two-pools.fsck");
     let (plan, code) = desk.check_files("none");
 
-    assert_eq!([&plan["before"]["blocks"], &plan["moves"]], [2, 1]);
+    assert_eq!(plan["before"]["blocks"], 2);
+    assert_eq!(plan["moves"], 1);
     assert_eq!(code, 3);
-    assert_eq!(desk.moves()[0][6..], ["/b", "BP-2-192.0.2.101-2"]);
+    assert_eq!(desk.moves()[0]["path"], "/b");
+    assert_eq!(desk.moves()[0]["pool"], "BP-2-192.0.2.101-2");
 }
 
 #[test]
@@ -161,7 +169,8 @@ fn a_nameservice_that_the_router_could_not_read_fails_the_check_by_name() {
         "FSCK started by hdfs\n/b 9 bytes, replicated: replication=3, 2 block(s):  OK",
     ] {
         let (plan, code) = check(trouble);
-        assert_eq!((&plan["before"]["safe"], code), (&json!(1), 3), "{trouble}");
+        assert_eq!(plan["before"]["safe"], 1, "{trouble}");
+        assert_eq!(code, 3, "{trouble}");
         assert!(plan["not_read"][0].as_str().unwrap().contains("ns2"));
     }
 
@@ -182,7 +191,8 @@ fn a_block_moves_only_among_the_datanodes_of_its_nameservice() {
     desk.edit("fsck.txt", "data-nodes:\t8", "data-nodes:\t3");
     let (plan, _) = desk.check_files("none");
 
-    assert_eq!([&plan["before"]["shared_host"], &plan["moves"]], [1, 0]);
+    assert_eq!(plan["before"]["shared_host"], 1);
+    assert_eq!(plan["moves"], 0);
     assert!(plan["unmet"].to_string().contains("nameservice"));
 }
 
@@ -190,14 +200,15 @@ fn a_block_moves_only_among_the_datanodes_of_its_nameservice() {
 fn a_block_is_judged_by_its_highest_replication() {
     let desk = Desk::with_case("eight-nodes", "snapshot-replication.fsck");
     let (plan, _) = desk.check_files("none");
-    assert_eq!([&plan["before"]["blocks"], &plan["moves"]], [1, 1]);
-    assert_eq!(desk.moves()[0][6], "/d/a");
+    assert_eq!(plan["before"]["blocks"], 1);
+    assert_eq!(plan["moves"], 1);
+    assert_eq!(desk.moves()[0]["path"], "/d/a");
 
     // The mover learns the replication from the path, so it must be given the one that demands most.
     desk.edit("fsck.txt", "replication=3", "replication=1");
     desk.edit("fsck.txt", "replication=2", "replication=3");
     assert_eq!(desk.check_files("none").0["before"]["shared_host"], 1);
-    assert_eq!(desk.moves()[0][6], "/d/.snapshot/s/a");
+    assert_eq!(desk.moves()[0]["path"], "/d/.snapshot/s/a");
 
     let (subtree, _) = desk.check(&["--fsck", "fsck.txt", "--path", "/d/a"]);
     assert_eq!(subtree["before"]["shared_host"], 1);
@@ -220,7 +231,8 @@ fn export_keeps_a_maintenance_and_says_so() {
     let now_ms = std::time::UNIX_EPOCH.elapsed().unwrap().as_millis() as u64;
     assert_eq!(entry["adminState"], "IN_MAINTENANCE");
     assert!(entry["maintenanceExpireTimeInMS"].as_u64() > Some(now_ms));
-    assert!(notes.contains("192.0.2.7") && notes.contains("maintenance"));
+    assert!(notes.contains("192.0.2.7"));
+    assert!(notes.contains("maintenance"));
 
     desk.write("back.txt", fault("eight-nodes/report.txt"));
     let notes = desk.json(&["export", "--dfs-report", "back.txt"])["notes"].to_string();
@@ -271,7 +283,8 @@ fn a_block_being_written_is_read_as_hadoop_2_prints_it() {
     desk.edit("fsck.txt", "192.0.2.7:", "192.0.2.6:");
 
     let (plan, _) = desk.check_files("none");
-    assert_eq!([&plan["before"]["blocks"], &plan["moves"]], [2, 1]);
+    assert_eq!(plan["before"]["blocks"], 2);
+    assert_eq!(plan["moves"], 1);
 }
 
 #[test]
@@ -284,7 +297,8 @@ fn a_rack_that_is_dead_or_unseen_is_no_excuse() {
         "Dead datanodes (2):\nName: 192.0.2.9:",
     );
     let (plan, code) = desk.check_files("none");
-    assert_eq!((&plan["after"]["single_rack"], code), (&json!(1), 3));
+    assert_eq!(plan["after"]["single_rack"], 1);
+    assert_eq!(code, 3);
     assert!(
         plan["unmet"][0].as_str().unwrap().contains("are dead"),
         "{plan:#}"
@@ -297,7 +311,8 @@ fn a_rack_that_is_dead_or_unseen_is_no_excuse() {
         "[192.0.2.6, 192.0.2.7]",
     );
     let (plan, code) = desk.check(&["--fsck", "fsck.txt"]);
-    assert_eq!((&plan["before"]["single_rack"], code), (&json!(1), 3));
+    assert_eq!(plan["before"]["single_rack"], 1);
+    assert_eq!(code, 3);
     assert!(
         plan["unmet"][0].as_str().unwrap().contains("--dfs-report"),
         "{plan:#}"
@@ -310,7 +325,8 @@ fn a_datanode_that_one_namenode_has_never_seen_is_not_dead() {
     let own = desk.read("report.txt");
     desk.write("report.txt", own.replace("Live", "Dead") + &own);
     let (plan, code) = desk.check_files("none");
-    assert_eq!((&plan["before"]["safe"], code), (&json!(5), 0));
+    assert_eq!(plan["before"]["safe"], 5);
+    assert_eq!(code, 0);
 }
 
 #[test]
@@ -320,10 +336,8 @@ fn a_path_is_not_judged_by_the_nameservices_that_lack_it() {
     let (start, end) = whole.rsplit_once("under path '/'").unwrap();
     desk.write("fsck.txt", format!("{start}under path '/b'{end}"));
     let (plan, code) = desk.check(&["--fsck", "fsck.txt", "--path", "/a"]);
-    assert!(
-        code == 3 && plan["not_read"].to_string().contains("BP-2"),
-        "{plan:#}"
-    );
+    assert_eq!(code, 3, "{plan:#}");
+    assert!(plan["not_read"].to_string().contains("BP-2"), "{plan:#}");
 
     let runs = "Checking ns1\nPath '/a' does not exist\nChecking ns2\nCannot query ns2: refused";
     desk.write(

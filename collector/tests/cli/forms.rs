@@ -2,8 +2,9 @@
 
 use std::io::Write;
 
-use crate::{Desk, recorded};
+use crate::{Desk, lines, recorded};
 
+/// The text as people and their tools save it, each with a name for the message.
 fn forms(text: &str, is_table: bool) -> Vec<(&'static str, Vec<u8>)> {
     let utf16 = |to_bytes: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{text}")
@@ -43,10 +44,13 @@ fn forms(text: &str, is_table: bool) -> Vec<(&'static str, Vec<u8>)> {
     forms
 }
 
+/// Checks that the command gives the same answer for every form of `file`.
 fn assert_alike(desk: &Desk, file: &str, text: &str, is_table: bool, arguments: &[&str]) {
     let answer = |bytes: &[u8]| {
         desk.write(file, bytes);
-        _ = std::fs::remove_dir_all(desk.path("fresh"));
+        if desk.path("fresh").exists() {
+            std::fs::remove_dir_all(desk.path("fresh")).unwrap();
+        }
         desk.json(arguments)
     };
     let clean = answer(text.as_bytes());
@@ -113,30 +117,23 @@ fn the_inputs_of_init_and_infer() {
 fn the_inputs_of_plan() {
     let desk = Desk::labelled();
     let plan = ["plan", "--fsck", "fsck", "--dfs-report", "report"];
-    let [fsck, report] = ["fsck-locations.txt", "dfsadmin-report.txt"].map(|name| {
-        std::fs::read_to_string(recorded(&format!("2-hostE-dead-under-replicated/{name}"))).unwrap()
-    });
+    let folder = recorded("2-hostE-dead-under-replicated");
+    let fsck = std::fs::read_to_string(format!("{folder}/fsck-locations.txt")).unwrap();
+    let report = std::fs::read_to_string(format!("{folder}/dfsadmin-report.txt")).unwrap();
     desk.write("report", &report);
     assert_alike(&desk, "fsck", &fsck, false, &plan);
     assert_alike(&desk, "report", &report, false, &plan);
     // Short names, full names and addresses with ports.
-    let name = |node: u8| {
-        [
-            format!("dn{node}"),
-            format!("DN{node}.example.org"),
-            format!("127.0.1.{node}:50010"),
-        ][usize::from(node % 3)]
-        .clone()
-    };
-    let rows: String = (1..=17)
-        .map(|node| {
-            format!(
-                "{},{}.5\n",
-                name(node),
-                2000 * u32::from(node / 16) + 20 + u32::from(node)
-            )
-        })
-        .collect();
+    let rows = lines((1..=17).map(|node| {
+        let name = match node % 3 {
+            0 => format!("dn{node}"),
+            1 => format!("DN{node}.example.org"),
+            _ => format!("127.0.1.{node}:50010"),
+        };
+        // The last two are far above the rest.
+        let figure = 2000 * (node / 16) + 20 + node;
+        format!("{name},{figure}.5")
+    }));
     assert_alike(
         &desk,
         "topology-out/netload.csv",

@@ -43,7 +43,7 @@ pub(crate) fn groups(answer: &Value, level: &str) -> String {
 
     let mut groups: Vec<Vec<&str>> = groups.into_values().collect();
     for group in &mut groups {
-        group.sort();
+        group.sort_unstable();
     }
     groups.sort();
     let groups: Vec<String> = groups.iter().map(|group| group.join(" ")).collect();
@@ -109,7 +109,8 @@ fn host_mates_in_two_openstack_projects_fail_the_check() {
         Desk::with_labels(&[&BLOCK_AND_REPORT[..], &["openstack-two-projects.json"]].concat());
     desk.infer_from(&["openstack-two-projects.json"]);
     let (plan, code) = check_block(&desk);
-    assert_eq!((code, &plan["moves"]), (3, &json!(1)), "{plan:#}");
+    assert_eq!(code, 3, "{plan:#}");
+    assert_eq!(plan["moves"], 1, "{plan:#}");
 }
 
 #[test]
@@ -142,7 +143,8 @@ fn a_report_joins_names_to_addresses_in_infer_or_later_in_plan() {
     let unjoined = desk.infer_from(&labels);
     assert!(unjoined["notes"].to_string().contains("counted twice"));
     let (plan, code) = check_block(&desk);
-    assert_eq!((code, &plan["moves"]), (3, &json!(1)), "{plan:#}");
+    assert_eq!(code, 3, "{plan:#}");
+    assert_eq!(plan["moves"], 1, "{plan:#}");
 
     let joined = desk.json(&[
         "infer",

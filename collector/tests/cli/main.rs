@@ -1,5 +1,8 @@
 //! The real `rackscope`, on files and on a mock NameNode.
-#![allow(clippy::unwrap_used)]
+#![expect(
+    clippy::unwrap_used,
+    reason = "in a test's helpers too, a panic is the failure"
+)]
 
 mod absent_nodes;
 mod commands;
@@ -18,11 +21,17 @@ use std::process::{Command, Output};
 
 use serde_json::Value;
 
+/// The path of a file of our own recording of HDFS 2.7.3.
 fn recorded(name: &str) -> String {
     format!("{}/../tests/hdfs-2.7.3/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
-/// A working folder.
+/// Joins lines, each with its line end.
+fn lines(lines: impl IntoIterator<Item = String>) -> String {
+    lines.into_iter().map(|line| line + "\n").collect()
+}
+
+/// A temporary folder in which the program is run.
 struct Desk(tempfile::TempDir);
 
 impl Desk {

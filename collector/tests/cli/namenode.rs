@@ -1,3 +1,5 @@
+//! `plan` and `doctor` against mock NameNodes and Routers on loopback.
+
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::sync::mpsc::{Receiver, channel};
@@ -5,7 +7,7 @@ use std::sync::mpsc::{Receiver, channel};
 use serde_json::json;
 
 use crate::faults::fault;
-use crate::{Desk, recorded};
+use crate::{Desk, lines, recorded};
 
 /// A text that a request holds, and the answer to it.
 type Page = (&'static str, String);
@@ -38,12 +40,12 @@ fn serve(pages: Vec<Page>) -> (String, Receiver<String>) {
     (address, received)
 }
 
-fn bean(facts: serde_json::Value) -> String {
+fn bean(facts: &serde_json::Value) -> String {
     json!({ "beans": [facts] }).to_string()
 }
 
 fn status(state: &str) -> Page {
-    ("NameNodeStatus", bean(json!({ "State": state })))
+    ("NameNodeStatus", bean(&json!({ "State": state })))
 }
 
 /// The healthy recording.
@@ -66,7 +68,7 @@ fn info(pool: &str) -> Page {
     };
     let live: serde_json::Map<_, _> = (1..=8).map(node).collect();
     let facts = json!({ "BlockPoolId": pool, "LiveNodes": json!(live).to_string() });
-    ("NameNodeInfo", bean(facts))
+    ("NameNodeInfo", bean(&facts))
 }
 
 fn settings(pairs: &[(&str, &str)]) -> Page {
@@ -96,8 +98,9 @@ fn two_pools() -> [Page; 2] {
 
 #[test]
 fn the_active_namenode_is_asked_and_only_to_read() {
-    let (desk, (standby, to_standby), (active, to_active)) =
-        (Desk::labelled(), mock("standby"), mock("active"));
+    let desk = Desk::labelled();
+    let (standby, to_standby) = mock("standby");
+    let (active, to_active) = mock("active");
     let both = format!("{standby},{active}/dfshealth.html?delete=1#tab");
     let answer = desk.json(&[
         "plan",
@@ -135,8 +138,10 @@ fn every_active_namenode_is_read_and_every_gap_fails_the_check() {
     let check = |other: &str| desk.check(&["--namenode", &format!("{first},{other}")]);
 
     let (plan, code) = check(&namenode("active", "BP-2-192.0.2.101-2", crowded.clone()));
-    assert_eq!([&plan["before"]["blocks"], &plan["moves"]], [2, 1]);
-    assert_eq!((&plan["not_read"], code), (&json!([]), 3));
+    assert_eq!(plan["before"]["blocks"], 2);
+    assert_eq!(plan["moves"], 1);
+    assert_eq!(plan["not_read"], json!([]));
+    assert_eq!(code, 3);
     assert_eq!(check(&namenode("standby", "BP-1-192.0.2.100-1", safe)).1, 0);
 
     let cut_off = (
@@ -149,15 +154,18 @@ fn every_active_namenode_is_read_and_every_gap_fails_the_check() {
         serve(Vec::new()).0,
     ] {
         let (plan, code) = check(&other);
-        assert_eq!([&plan["before"]["blocks"], &plan["before"]["safe"]], [1, 1]);
+        assert_eq!(plan["before"]["blocks"], 1);
+        assert_eq!(plan["before"]["safe"], 1);
+        assert_eq!(code, 3, "{plan:#}");
         assert!(
-            code == 3 && plan["not_read"][0].as_str().unwrap().contains(&other),
+            plan["not_read"][0].as_str().unwrap().contains(&other),
             "{plan:#}"
         );
     }
 
     let (plan, code) = desk.check(&["--namenode", &first, "--no-snapshots"]);
-    assert!(code == 3 && plan["not_read"].to_string().contains("Snapshots"));
+    assert_eq!(code, 3);
+    assert!(plan["not_read"].to_string().contains("Snapshots"));
 }
 
 /// A Router's fsck says nothing at all of such a nameservice.
@@ -173,7 +181,7 @@ fn a_nameservice_that_a_router_skips_is_named() {
     });
     let state = (
         "FederationState",
-        bean(json!({ "Namenodes": members.to_string() })),
+        bean(&json!({ "Namenodes": members.to_string() })),
     );
     let (router, _) = serve(vec![
         status("active"),
@@ -183,7 +191,8 @@ fn a_nameservice_that_a_router_skips_is_named() {
     ]);
 
     let (plan, code) = desk.check(&["--namenode", &router]);
-    assert_eq!((&plan["before"]["safe"], code), (&json!(1), 3));
+    assert_eq!(plan["before"]["safe"], 1);
+    assert_eq!(code, 3);
     assert!(
         plan["not_read"][0]
             .as_str()
@@ -201,10 +210,8 @@ fn a_nameservice_that_a_router_skips_is_named() {
 #[test]
 fn a_real_routers_output_is_read() {
     let desk = Desk::new();
-    let racks: String = (1..=6)
-        .map(|vm| format!("198.18.0.{vm} /r{}\n", vm / 4))
-        .collect();
-    desk.write("racks.data", racks);
+    let racks = (1..=6).map(|vm| format!("198.18.0.{vm} /r{}", vm / 4));
+    desk.write("racks.data", lines(racks));
     desk.json(&["infer", "--labels", "racks.data"]);
     desk.write(
         "fsck",
@@ -214,10 +221,8 @@ fn a_real_routers_output_is_read() {
     let (plan, _) = desk.check(&["--fsck", "fsck"]);
     let gap = plan["not_read"][0].as_str().unwrap();
     assert_eq!(plan["before"]["blocks"], 3);
-    assert!(
-        gap.contains("->second:") && gap.contains("Connection refused"),
-        "{gap}"
-    );
+    assert!(gap.contains("->second:"), "{gap}");
+    assert!(gap.contains("Connection refused"), "{gap}");
 }
 
 #[test]
@@ -268,7 +273,7 @@ fn snapshots_that_fsck_did_not_walk_are_named() {
     let folders = [folder("/d", 1), folder("/theirs", 2), folder("/unused", 0)];
     let snapshots = (
         "SnapshotInfo",
-        bean(json!({ "SnapshottableDirectories": folders })),
+        bean(&json!({ "SnapshottableDirectories": folders })),
     );
     let fsck = ("/fsck", desk.read("fsck.txt"));
     let (namenode, _) = serve(vec![

@@ -1,5 +1,7 @@
 //! What `plan` says that its steps cost and buy.
 
+use std::fmt::Write;
+
 use crate::{Desk, recorded};
 
 /// The recorded cluster, with a disk of 60 MB/s on each host.
@@ -10,11 +12,13 @@ fn measured() -> Desk {
     let mut table = "node,read_mb_s\n".to_owned();
     for node in nodes {
         let mates = nodes.iter().filter(|other| other["host"] == node["host"]);
-        table += &format!(
-            "{},{}\n",
+        writeln!(
+            table,
+            "{},{}",
             node["name"].as_str().unwrap(),
             60 / mates.count()
-        );
+        )
+        .unwrap();
     }
     desk.write("topology-out/pc.csv", table);
     desk
@@ -58,7 +62,8 @@ fn repairs_only_hands_the_mover_no_balancing_step() {
 
     // With a step left it would fail, for want of Hadoop.
     let answer = desk.json(&["apply", "--repairs-only"]);
-    assert!(answer["steps"] == 0 && answer["left_out"] == 1, "{answer}");
+    assert_eq!(answer["steps"], 0, "{answer}");
+    assert_eq!(answer["left_out"], 1, "{answer}");
 
     let unexplained = "action,block,bytes,from,to\nmove,blk_1,1,192.0.2.1:9866,192.0.2.2:9866\n";
     desk.write("topology-out/moves.csv", unexplained);
@@ -81,8 +86,6 @@ fn bad_paths_bandwidths_and_spreads_are_refused_with_a_remedy() {
         "node,read_mb_s,low_mb_s,high_mb_s\nvm1,60,70,50\n",
     );
     let message = refusal(&[]);
-    assert!(
-        message.contains("pc.csv") && message.contains("from 70 to 50"),
-        "{message}"
-    );
+    assert!(message.contains("pc.csv"), "{message}");
+    assert!(message.contains("from 70 to 50"), "{message}");
 }

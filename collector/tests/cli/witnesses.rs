@@ -1,5 +1,7 @@
 //! What the answer rests on, wherever it is shown.
 
+use std::fmt::Write;
+
 use serde_json::json;
 
 use crate::{Desk, recorded};
@@ -21,12 +23,14 @@ fn desk_with_round_trips() -> Desk {
                 .iter()
                 .filter(|level| one[column(level)] != other[column(level)])
                 .count();
-            text += &format!(
-                "{},{},{}\n",
+            writeln!(
+                text,
+                "{},{},{}",
                 one[column("address")],
                 other[column("address")],
                 [120, 260, 420][tier]
-            );
+            )
+            .unwrap();
         }
     }
     let desk = Desk::new();
@@ -56,7 +60,8 @@ fn hosts_from_round_trips_alone_are_called_unconfirmed_everywhere() {
     assert!(printed(&["infer", "--rtt", "pings.csv"]).contains("Hosts: measured, unconfirmed."));
     assert!(report_says_so());
     assert!(printed(&["plan", "--fsck", &fsck]).contains("if the unconfirmed hosts are right"));
-    assert!(report_says_so() && report_has_plan());
+    assert!(report_says_so());
+    assert!(report_has_plan());
     assert!(printed(&["simulate", "--blocks", "1"]).contains("unconfirmed"));
     for arguments in [["infer", "--rtt", "pings.csv"], ["plan", "--fsck", &fsck]] {
         let answer = desk.json(&arguments);
@@ -78,7 +83,8 @@ fn hosts_from_round_trips_alone_are_called_unconfirmed_everywhere() {
         labelled.contains("Hosts are shown by round trips and labels."),
         "{labelled}"
     );
-    assert!(!printed(&["plan", "--fsck", &fsck]).contains("unconfirmed") && !report_says_so());
+    assert!(!printed(&["plan", "--fsck", &fsck]).contains("unconfirmed"));
+    assert!(!report_says_so());
     assert!(report_has_plan());
 }
 
@@ -91,10 +97,8 @@ fn clock_readings_that_a_spreadsheet_rounded_are_refused() {
         readings.replace("7865060819414", "7.86506E+12"),
     );
     let message = desk.refusal(&["infer", "--clocks", "clocks.csv"], 2);
-    assert!(
-        message.contains("clocks.csv, line 3") && message.contains("spreadsheet"),
-        "{message}"
-    );
+    assert!(message.contains("clocks.csv, line 3"), "{message}");
+    assert!(message.contains("spreadsheet"), "{message}");
 }
 
 #[test]

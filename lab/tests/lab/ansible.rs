@@ -51,17 +51,10 @@ fn the_role_takes_an_inventory_to_hadoops_files_and_then_changes_nothing() -> Re
 
     std::fs::write(cloud.path("inventory.ini"), inventory("vm1\nvm2"))?;
     let first = changes(&output(&mut playbook(&cloud)?)?);
-    assert!(
-        first.values().all(|&changed| changed > 0) && first.len() == 3,
-        "{first:?}"
-    );
-    for vm in &vms[..2] {
-        assert_eq!(vm.run("systemctl is-enabled rackscope-agent")?, "enabled\n");
-        assert_eq!(
-            vm.run("stat -c '%U %a' /etc/rackscope/agent-keys.yaml /data/1/dfs/rackscope-probe /data/1/dfs/dn")?,
-            "root 600\nrackscope-agent 700\nroot 700\n"
-        );
-        vm.run("test ! -e /etc/rackscope/collector-keys.yaml")?;
+    assert!(first.values().all(|&changed| changed > 0), "{first:?}");
+    assert_eq!(first.len(), 3, "{first:?}");
+    for datanode in &vms[..2] {
+        has_an_agent_and_no_collector_key(datanode)?;
     }
     assert_eq!(
         vms[2].run(&format!("cut -d, -f1 {OUT}/pc.csv"))?,
@@ -74,35 +67,53 @@ fn the_role_takes_an_inventory_to_hadoops_files_and_then_changes_nothing() -> Re
 
     let agent = pid(&vms[0], "rackscope-agent")?;
     let second = changes(&output(&mut playbook(&cloud)?)?);
-    assert!(
-        second.values().all(|&changed| changed == 0) && second.len() == 3,
-        "{second:?}"
+    assert!(second.values().all(|&changed| changed == 0), "{second:?}");
+    assert_eq!(second.len(), 3, "{second:?}");
+
+    a_vm_joins(&cloud, &vms)?;
+    bad_settings_and_keys_are_refused(&cloud, &vms)?;
+    assert_eq!(pid(&vms[0], "rackscope-agent")?, agent, "it was restarted");
+    Ok(())
+}
+
+fn has_an_agent_and_no_collector_key(vm: &Container) -> Result<()> {
+    assert_eq!(vm.run("systemctl is-enabled rackscope-agent")?, "enabled\n");
+
+    let paths = "/etc/rackscope/agent-keys.yaml /data/1/dfs/rackscope-probe /data/1/dfs/dn";
+    let owners_and_modes = vm.run(&format!("stat -c '%U %a' {paths}"))?;
+    assert_eq!(
+        owners_and_modes,
+        "root 600\nrackscope-agent 700\nroot 700\n"
     );
 
-    // A VM joins, and the operator's own setting and include list survive that.
+    vm.run("test ! -e /etc/rackscope/collector-keys.yaml")?;
+    Ok(())
+}
+
+/// The operator's own setting and include list survive it.
+fn a_vm_joins(cloud: &Cloud, vms: &[Container]) -> Result<()> {
     vms[2].run("echo 'quorum_percent: 60' >>/etc/rackscope/rackscope.yaml")?;
     let include_list = format!("{OUT}/hadoop/upgrade-domain/hosts.json");
     vms[0].run(&format!(
         "test -s {include_list}; echo edited >{include_list}"
     ))?;
     std::fs::write(cloud.path("inventory.ini"), inventory("vm1\nvm2\nvm3"))?;
-    output(playbook(&cloud)?.args(["--limit", "vm1,vm3"]))?;
+    output(playbook(cloud)?.args(["--limit", "vm1,vm3"]))?;
     assert_eq!(ask_namenode(&vms[0], "vm1 vm2 vm3")?, "/r0 /r0 /r1");
     assert_eq!(vms[0].run(&format!("cat {include_list}"))?, "edited\n");
     vms[2].run("grep -x 'quorum_percent: 60' /etc/rackscope/rackscope.yaml")?;
-    assert_eq!(pid(&vms[0], "rackscope-agent")?, agent);
+    Ok(())
+}
 
-    // Neither a mistyped setting nor another collector's keys get as far as an agent.
+/// Neither a mistyped setting nor another collector's keys get as far as an agent.
+fn bad_settings_and_keys_are_refused(cloud: &Cloud, vms: &[Container]) -> Result<()> {
     vms[1].run("rackscope-agent --check; sed -i '/^trusted_collectors:/,$s/[A-Z]/x/g' /etc/rackscope/agent-keys.yaml")?;
     let mistyped = r#"{"rackscope_agent_settings": {"interface": "eth0"}}"#;
-    let refusal = failure(playbook(&cloud)?.args(["--extra-vars", mistyped]), 2)?;
-    assert!(
-        refusal.contains("a collector other than vm3")
-            && refusal.contains("unknown field `interface`"),
-        "{refusal}"
-    );
+    let refusal = failure(playbook(cloud)?.args(["--extra-vars", mistyped]), 2)?;
+    assert!(refusal.contains("a collector other than vm3"), "{refusal}");
+    assert!(refusal.contains("unknown field `interface`"), "{refusal}");
     vms[0].run("rackscope-agent --check")?;
-    assert_eq!(pid(&vms[0], "rackscope-agent")?, agent);
+
     Ok(())
 }
 

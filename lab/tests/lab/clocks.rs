@@ -79,17 +79,15 @@ fn a_first_release_agent_or_an_unsteady_counter_costs_only_its_own_clock() -> Re
     cloud.start_agent_with(2, UNSTEADY_COUNTER, &[])?;
 
     let answer = cloud.survey(BOTH)?;
-    assert!(
-        cloud.is_exact(&answer)? && answer["probe"] == "udp-kernel",
-        "{answer:#}"
-    );
+    assert!(cloud.is_exact(&answer)?, "{answer:#}");
+    assert_eq!(answer["probe"], "udp-kernel", "{answer:#}");
     assert_eq!(answer["evidence"]["hosts"], json!(["rtt", "clock"]));
     let clocks = answer["clocks"].as_array().unwrap();
     let mut read: Vec<&str> = clocks
         .iter()
         .filter_map(|clock| clock["name"].as_str())
         .collect();
-    read.sort();
+    read.sort_unstable();
     assert_eq!(read, ["vm2", "vm4", "vm5", "vm6", "vm7", "vm8"]);
     for vm in [0, 2] {
         assert_eq!(answer["nodes"][vm]["host_evidence"], json!(["rtt"]));
@@ -135,14 +133,9 @@ fn the_host_that_hyper_v_names_is_a_label() -> Result<()> {
     cloud.network.wiring().tier_rtt_us = FLAT;
     for (number, vm) in cloud.layout().vms.iter().enumerate() {
         // As `hv_kvp_daemon` writes it: 512 bytes of key and 2,048 of value.
-        let records = [
-            ("VirtualMachineName", vm.name.clone()),
-            ("PhysicalHostName", format!("HV{}", vm.host)),
-        ];
-        let pool: String = records
-            .iter()
-            .map(|(key, value)| format!("{key:\0<512}{value:\0<2048}"))
-            .collect();
+        let record = |key: &str, value: &str| format!("{key:\0<512}{value:\0<2048}");
+        let pool = record("VirtualMachineName", &vm.name)
+            + &record("PhysicalHostName", &format!("HV{}", vm.host));
         std::fs::write(cloud.path("pool"), pool)?;
         let setup = "mount -t tmpfs tmpfs /var/lib; mkdir /var/lib/hyperv; cp pool /var/lib/hyperv/.kvp_pool_3";
         cloud.start_agent_with(number, setup, &[])?;
@@ -151,10 +144,8 @@ fn the_host_that_hyper_v_names_is_a_label() -> Result<()> {
     let surveyed = cloud.survey(&["--only", "rtt"])?;
     let read_back = json(&mut cloud.rackscope(&["infer", "--rtt", "topology-out/rtt.csv"]))?;
     for answer in [surveyed, read_back] {
-        assert!(
-            has_exact_hosts(&cloud, &answer)? && answer["nodes"][0]["host"] == "hv0",
-            "{answer:#}"
-        );
+        assert!(has_exact_hosts(&cloud, &answer)?, "{answer:#}");
+        assert_eq!(answer["nodes"][0]["host"], "hv0", "{answer:#}");
         assert_eq!(answer["verdict"]["hosts"], "labelled");
         assert_eq!(answer["evidence"]["hosts"], json!(["labels"]));
     }

@@ -31,11 +31,8 @@ fn round_trips(layout: &Layout, tiers_us: [f64; 3]) -> Survey {
     let mut trips = Vec::new();
     for (a, one) in layout.vms.iter().enumerate() {
         for (b, other) in layout.vms[..a].iter().enumerate() {
-            trips.push((
-                a,
-                b,
-                tiers_us[usize::from(one.host != other.host) + usize::from(one.rack != other.rack)],
-            ));
+            let tier = usize::from(one.host != other.host) + usize::from(one.rack != other.rack);
+            trips.push((a, b, tiers_us[tier]));
         }
     }
     Survey {
@@ -45,6 +42,7 @@ fn round_trips(layout: &Layout, tiers_us: [f64; 3]) -> Survey {
     }
 }
 
+/// Whether the hosts are exact, and their verdict.
 fn outcome(inference: &Inference, truth: &Layout) -> (bool, Verdict) {
     (
         layout_of(&inference.topology).has_the_hosts_of(truth),
@@ -71,7 +69,8 @@ fn wander_parts_a_chance_match_and_joins_a_scaled_counter() {
     scene.rates_ppm[3] = scene.rates_ppm[4];
     scene.scaled = vec![(1, 1.2), (12, 1.000_001)];
     let early = layout_of(&by_clocks(&scene.clone().survey()).topology);
-    assert!(!early.nests_in(HOST, &truth, HOST) && !truth.nests_in(HOST, &early, HOST));
+    assert!(!early.nests_in(HOST, &truth, HOST));
+    assert!(!truth.nests_in(HOST, &early, HOST));
     assert!(layout_of(&by_clocks(&scene).topology).has_the_hosts_of(&truth));
 }
 
@@ -81,11 +80,8 @@ fn two_hundred_vms_come_out_exact_after_an_hour() {
     for seed in 0..4 {
         let truth = crystals::random_layout(200, &mut random(seed));
         let mut scene = Scene::hour(&truth, 10.0, Wander::RandomWalk, &mut random(seed));
-        scene.scaled.extend(
-            (1..200)
-                .find(|&vm| truth.mates(vm) > 1)
-                .map(|vm| (vm, 1.0003)),
-        );
+        let with_host_mates = (1..200).find(|&vm| truth.mates(vm) > 1).unwrap();
+        scene.scaled.push((with_host_mates, 1.0003));
         assert!(
             outcome(&crystals::infer(&scene.read(seed, &noise)), &truth).0,
             "seed {seed}"
@@ -108,7 +104,8 @@ fn near_rates_do_not_chain_into_large_hosts() {
     let mut scene = hour(&truth).survey();
     scene.rates_ppm = (0..60).map(|host| 0.04 * f64::from(host)).collect();
     let found = by_clocks(&scene).topology;
-    assert!(found.hosts().all(|vms| vms.len() <= 6) && found.hosts().count() < 60);
+    assert!(found.hosts().all(|vms| vms.len() <= 6));
+    assert!(found.hosts().count() < 60);
 }
 
 #[apply(untimed_test)]
@@ -121,10 +118,8 @@ fn counters_that_all_agree_say_nothing() {
     };
     for scene in [steered.clone().survey(), steered] {
         let found = by_clocks(&scene);
-        assert_eq!(
-            (found.topology.hosts().count(), found.topology.verdict.hosts),
-            (16, Verdict::Undetermined)
-        );
+        assert_eq!(found.topology.hosts().count(), 16);
+        assert_eq!(found.topology.verdict.hosts, Verdict::Undetermined);
         assert!(found.witnesses.hosts.is_empty());
     }
 }
@@ -150,9 +145,10 @@ fn rates_confirm_round_trips_and_only_wander_overrules_them() {
 
         let late = survey.infer_with(Some(&scene.read(1, &noise)));
         assert!(
-            layout_of(&late.topology).is_exactly(&survey.truth) && is_confirmed(&late),
+            layout_of(&late.topology).is_exactly(&survey.truth),
             "{family}"
         );
+        assert!(is_confirmed(&late), "{family}");
     }
 }
 
@@ -185,19 +181,12 @@ fn equal_rates_join_across_racks_but_never_across_zones() {
     let racks = round_trips(&truth, [100.0, 250.0, 500.0])
         .infer_with(Some(&clocks))
         .topology;
-    assert_eq!(
-        (
-            racks.hosts().count(),
-            racks.verdict.racks,
-            racks.verdict.hosts
-        ),
-        (7, Verdict::Ambiguous, Verdict::Ambiguous)
-    );
+    assert_eq!(racks.hosts().count(), 7);
+    assert_eq!(racks.verdict.racks, Verdict::Ambiguous);
+    assert_eq!(racks.verdict.hosts, Verdict::Ambiguous);
     let zones = round_trips(&truth, [100.0, 250.0, 9000.0]).infer_with(Some(&clocks));
-    assert!(
-        layout_of(&zones.topology).is_exactly(&truth)
-            && zones.topology.verdict.hosts == Verdict::Measured
-    );
+    assert!(layout_of(&zones.topology).is_exactly(&truth));
+    assert!(zones.topology.verdict.hosts == Verdict::Measured);
 }
 
 #[apply(untimed_test)]

@@ -97,22 +97,15 @@ fn identical_disks_with_unequal_burst_credit_cause_no_moves() -> Result<()> {
     // The first disk runs out in the middle of the window.
     let answer = survey(&[120.0, 0.0, ENDLESS, ENDLESS, 0.0, ENDLESS])?;
     let pc = figures(&answer, &cloud.layout(), "read_mb_s");
-    assert!(pc[0] < 20.0 && pc[2] > 2.0 * pc[1], "{pc:?}");
+    assert!(pc[0] < 20.0, "{pc:?}");
+    assert!(pc[2] > 2.0 * pc[1], "{pc:?}");
     assert_eq!(fallen()?, ["vm1"]);
     assert!(answer["notes"].to_string().contains("fell on vm1"));
-    let even = [
-        "--strategy",
-        "prpp",
-        "--blocks",
-        "600",
-        "--block-size",
-        "1M",
-    ];
-    json(
-        cloud
-            .rackscope(&["simulate", "--write-fsck", "fsck.txt"])
-            .args(even),
-    )?;
+
+    // PRPP gives every node the same number of blocks.
+    let mut simulate = cloud.rackscope(&["simulate", "--write-fsck", "fsck.txt"]);
+    simulate.args(["--strategy", "prpp", "--blocks", "600"]);
+    json(simulate.args(["--block-size", "1M"]))?;
     assert_eq!(plan()?["moves"], 0);
 
     // The third has run out by the next round.

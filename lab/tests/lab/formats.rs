@@ -29,40 +29,28 @@ fn version_1() -> Result<tempfile::TempDir> {
 fn an_output_folder_of_version_1_loses_nothing() -> Result<()> {
     let copy = version_1()?;
     let path = |name: &str| copy.path().join("topology-out").join(name);
-    let (open, mut labels) = (|name: &str| Source::open(&path(name)), Labels::default());
+    let open = |name: &str| Source::open(&path(name));
+    let mut labels = Labels::default();
     labels.read(open("labels.csv")?)?;
-    for (name, written) in [
-        (
-            "topology.yaml",
-            Topology::read(open("topology.yaml")?)?.to_yaml(),
-        ),
-        (
-            "history.json",
-            History::read(open("history.json")?)?.to_json(),
-        ),
-        (
-            "pc.csv",
-            Capacity::to_csv(&Capacity::read(open("pc.csv")?)?),
-        ),
-        (
-            "netload.csv",
-            NetLoad::to_csv(&NetLoad::read(open("netload.csv")?)?),
-        ),
-        (
-            "contention.csv",
-            SharedDisk::to_csv(&SharedDisk::read(open("contention.csv")?)?),
-        ),
-        (
-            "two-tiers.csv",
-            TwoTiers::read(open("two-tiers.csv")?)?.to_csv(),
-        ),
-        ("labels.csv", labels.to_csv()),
-    ] {
-        assert!(
-            written.ends_with(&std::fs::read_to_string(path(name))?),
-            "{name}:\n{written}"
-        );
-    }
+    // What is read and written again has every byte of the old file, after any new heading.
+    let assert_kept = |name: &str, written: String| {
+        let stored = std::fs::read_to_string(path(name)).unwrap();
+        assert!(written.ends_with(&stored), "{name}:\n{written}");
+    };
+    assert_kept("labels.csv", labels.to_csv());
+    let topology = Topology::read(open("topology.yaml")?)?;
+    assert_kept("topology.yaml", topology.to_yaml());
+    let history = History::read(open("history.json")?)?;
+    assert_kept("history.json", history.to_json());
+    let speeds = Capacity::read(open("pc.csv")?)?;
+    assert_kept("pc.csv", Capacity::to_csv(&speeds));
+    let loads = NetLoad::read(open("netload.csv")?)?;
+    assert_kept("netload.csv", NetLoad::to_csv(&loads));
+    let disks = SharedDisk::read(open("contention.csv")?)?;
+    assert_kept("contention.csv", SharedDisk::to_csv(&disks));
+    let two_tiers = TwoTiers::read(open("two-tiers.csv")?)?;
+    assert_kept("two-tiers.csv", two_tiers.to_csv());
+
     assert_eq!(
         RttSamples::read(open("rtt.csv")?)?.rtt_us(0, 1),
         Some(100.0)
@@ -77,7 +65,8 @@ fn an_output_folder_of_version_1_loses_nothing() -> Result<()> {
         "/west\n/east\n"
     );
     let hosts = std::fs::read_to_string(path("hadoop/upgrade-domain/hosts.json"))?;
-    assert!(hosts.contains("DECOMMISSIONED") && hosts.contains("upgradeDomain"));
+    assert!(hosts.contains("DECOMMISSIONED"));
+    assert!(hosts.contains("upgradeDomain"));
     Ok(())
 }
 
@@ -90,6 +79,7 @@ fn settings_and_keys_of_version_1_load() -> Result<()> {
             .current_dir(&copy)
             .args(["init", "--nodes", "workers", "--dir", "fresh"]),
     )?;
+    // The stored key files have placeholders where keys go, so that no key is in the repository.
     for name in ["agent-keys.yaml", "collector-keys.yaml"] {
         let fresh = std::fs::read_to_string(copy.path().join("fresh").join(name))?;
         let mut text = std::fs::read_to_string(copy.path().join(name))?;

@@ -1,8 +1,18 @@
 //! Real agents, disks, HDFS, systemd and a browser.
-#![allow(clippy::unwrap_used)]
-// The macro of `inventory` names a system that this Rust does not know.
-#![allow(unexpected_cfgs)]
+#![expect(
+    clippy::unwrap_used,
+    reason = "in a test's helpers too, a panic is the failure"
+)]
+#![expect(
+    clippy::float_cmp,
+    reason = "counts from /metrics, and shares such as 100%, are exact"
+)]
+#![allow(
+    unexpected_cfgs,
+    reason = "the macro of `inventory` names a system that this Rust does not know"
+)]
 
+mod access;
 mod ansible;
 mod clocks;
 mod crystals;
@@ -17,9 +27,15 @@ mod report;
 mod survey;
 mod terminal;
 mod watch;
+mod watch_troubles;
 
 use harness::{can_run, lab_test, needs, untimed_test};
 use macro_rules_attribute::apply;
+
+/// Joins lines, each with its line end.
+fn lines(lines: impl IntoIterator<Item = String>) -> String {
+    lines.into_iter().map(|line| line + "\n").collect()
+}
 
 fn main() -> std::process::ExitCode {
     harness::run_all()

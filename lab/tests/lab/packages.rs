@@ -1,3 +1,5 @@
+//! The packages, installed and run under real systemd.
+
 use std::process::Command;
 
 use anyhow::{Context, Result};
@@ -10,7 +12,7 @@ use rackscope_lab::process::{output, wait_until};
 use rackscope_lab::systemd::{Container, SCRATCH, old_system};
 use rackscope_lab::{first_release, portable, tools, workspace};
 
-use crate::survey::small;
+use crate::survey::{forbid_ping, small};
 use crate::{apply, can_run, lab_test, needs, untimed_test};
 
 const UNITS: [&str; 2] = ["rackscope-agent", "rackscope-watch"];
@@ -38,13 +40,7 @@ fn the_debs_upgrade_the_first_release_run_under_systemd_and_keep_the_keys() -> R
     }
     cloud.configure(SETTINGS)?;
     // The unit has to bring its own permission for ICMP.
-    let forbid_icmp = || {
-        Ok(std::fs::write(
-            "/proc/sys/net/ipv4/ping_group_range",
-            "1 0",
-        )?)
-    };
-    cloud.network.within(2, forbid_icmp)?;
+    forbid_ping(&cloud, 2)?;
 
     let vm = Container::boot(&cloud, 2)?;
     vm.run(&format!(
@@ -66,13 +62,7 @@ fn the_debs_upgrade_the_first_release_run_under_systemd_and_keep_the_keys() -> R
     );
     keys_are_private(&vm)?;
 
-    // on_change runs in the sandbox, and may write to the state folder.
-    vm.run("rm -f /var/lib/rackscope/java /var/lib/rackscope/topology-out/.on-change-delivered; systemctl restart rackscope-watch")?;
-    wait_until("a JVM has run in the sandbox", || {
-        Ok(vm
-            .run("grep -q 'Runtime Environment' /var/lib/rackscope/java")
-            .is_ok())
-    })?;
+    on_change_can_run_a_jvm_in_the_sandbox(&vm)?;
     the_sandboxed_agent_measures_everything(&cloud)?;
     for unit in UNITS {
         is_hardened_and_kept_alive(&vm, unit)?;
@@ -161,8 +151,8 @@ pub(crate) fn pose_as_rpm_system(
     let mut nfpm = tools::command("nfpm");
     nfpm.current_dir(&cloud.scratch.path);
     output(nfpm.args(["package", "--config", "base.yaml", "--target", "base.rpm"]))?;
-    vm.run(&format!("rpm --upgrade {SCRATCH}/base.rpm"))
-        .map(drop)
+    vm.run(&format!("rpm --upgrade {SCRATCH}/base.rpm"))?;
+    Ok(())
 }
 
 fn start_both_units(vm: &Container) -> Result<()> {
@@ -225,6 +215,18 @@ fn keys_are_private(vm: &Container) -> Result<()> {
     Ok(())
 }
 
+/// It may write to the state folder alone.
+fn on_change_can_run_a_jvm_in_the_sandbox(vm: &Container) -> Result<()> {
+    vm.run(
+        "rm -f /var/lib/rackscope/java /var/lib/rackscope/topology-out/.on-change-delivered
+            systemctl restart rackscope-watch",
+    )?;
+    let has_run = "grep -q 'Runtime Environment' /var/lib/rackscope/java";
+    wait_until("a JVM has run in the sandbox", || {
+        Ok(vm.run(has_run).is_ok())
+    })
+}
+
 fn the_sandboxed_agent_measures_everything(cloud: &Cloud) -> Result<()> {
     cloud.configure(&format!("{SETTINGS}\nclock: {{longest: 20s}}"))?;
     let _chatter = cloud.chatter(2, cloud.network.collector_port())?;
@@ -232,10 +234,8 @@ fn the_sandboxed_agent_measures_everything(cloud: &Cloud) -> Result<()> {
 
     let readings = std::fs::read_to_string(cloud.out().join("clocks.csv"))?;
     assert!(readings.contains("vm3,"), "{answer:#}");
-    assert!(
-        cloud.is_exact(&answer)? && answer["probe"] == "icmp-kernel",
-        "{answer:#}"
-    );
+    assert!(cloud.is_exact(&answer)?, "{answer:#}");
+    assert_eq!(answer["probe"], "icmp-kernel", "{answer:#}");
     for key in ["read_mb_s", "packets_per_s"] {
         assert!(
             figures(&answer, &cloud.layout(), key)[2] > 10.0,

@@ -1,3 +1,5 @@
+//! `report.html` in a real browser.
+
 use std::io::Write;
 use std::path::Path;
 use std::process::Command;
@@ -12,7 +14,7 @@ use rackscope_lab::workspace::{self, rackscope};
 use rand::SeedableRng;
 use serde_json::{Value, json};
 
-use crate::{apply, needs, untimed_test};
+use crate::{apply, lines, needs, untimed_test};
 
 /// A page that frames the report and writes down what the browser made of it. The report itself allows no script.
 const INSPECTOR: &str = r#"<iframe src="report.html" style="width:WIDTHpx;height:800px" onload="
@@ -40,26 +42,33 @@ fn inspect(out: &Path, width: u32, is_dark: bool) -> Result<Value> {
         .args(flags.split(' '))
         .arg("--host-resolver-rules=MAP * ~NOTFOUND")
         .arg(format!("--user-data-dir={}", profile.path().display()));
-    chromium
-        .args(nix::unistd::geteuid().is_root().then_some("--no-sandbox"))
-        .arg(format!(
-            "--blink-settings=preferredColorScheme={}",
-            u8::from(!is_dark)
-        ));
+    if nix::unistd::geteuid().is_root() {
+        // Chromium does not start as root otherwise.
+        chromium.arg("--no-sandbox");
+    }
+    let scheme = u8::from(!is_dark);
+    chromium.arg(format!("--blink-settings=preferredColorScheme={scheme}"));
+
     let page = output(chromium.arg(out.join("inspect.html")))?;
-    let text = page
-        .split_once("<body>")
-        .and_then(|(_, rest)| rest.split_once("</body>"))
-        .context("no body")?
-        .0;
+    let (_, body) = page.split_once("<body>").context("no body")?;
+    let (text, _) = body.split_once("</body>").context("no end of the body")?;
     let seen: Value = serde_json::from_str(text).with_context(|| page.clone())?;
-    assert!(
-        seen["overflows"] == false && seen["dark"] == is_dark && seen["fetched"] == 0,
-        "{width} wide: {seen}"
-    );
+    assert!(seen["overflows"] == false, "{width} wide: {seen}");
+    assert!(seen["dark"] == is_dark, "{width} wide: {seen}");
+    assert_eq!(seen["fetched"], 0, "{width} wide: {seen}");
     Ok(seen)
 }
 
+/// Infers from the folder's `rtt.csv`, into that folder. Returns what was printed.
+fn infer(out: &Path) -> Result<String> {
+    output(
+        rackscope()
+            .current_dir(out)
+            .args(["infer", "--rtt", "rtt.csv", "--out", "."]),
+    )
+}
+
+/// Plans for simulated blocks.
 fn plan(out: &Path) -> Result<()> {
     output(rackscope().current_dir(out).args([
         "simulate",
@@ -76,8 +85,8 @@ fn plan(out: &Path) -> Result<()> {
         rackscope()
             .current_dir(out)
             .args(["plan", "--from", ".", "--fsck", "fsck"]),
-    )
-    .map(drop)
+    )?;
+    Ok(())
 }
 
 #[apply(untimed_test)]
@@ -90,11 +99,7 @@ fn sixteen_vms_show_every_part_in_light_and_dark() -> Result<()> {
             .arg(workspace::root().join("topology-out/example"))
             .arg(out.path()),
     )?;
-    output(
-        rackscope()
-            .current_dir(&out)
-            .args(["infer", "--rtt", "rtt.csv", "--out", "."]),
-    )?;
+    infer(out.path())?;
     assert_eq!(
         inspect(out.path(), 1200, false)?["sections"],
         json!([
@@ -110,10 +115,8 @@ fn sixteen_vms_show_every_part_in_light_and_dark() -> Result<()> {
     plan(out.path())?;
     for (width, is_dark) in [(1200, true), (420, false)] {
         let seen = inspect(out.path(), width, is_dark)?;
-        assert!(
-            seen["sections"].as_array().unwrap().len() == 13 && seen["pixels"] == 16,
-            "{seen}"
-        );
+        assert_eq!(seen["sections"].as_array().unwrap().len(), 13, "{seen}");
+        assert_eq!(seen["pixels"], 16, "{seen}");
         assert!(
             seen["headline"]
                 .as_str()
@@ -138,11 +141,7 @@ fn an_hour_of_clocks_is_drawn_and_proves_the_hosts() -> Result<()> {
     trips.set_modified(UNIX_EPOCH + Duration::from_secs(clocks.last_read().unwrap()))?;
     clocks.write_csv(&mut std::fs::File::create(out.path().join("clocks.csv"))?)?;
 
-    let printed = output(
-        rackscope()
-            .current_dir(&out)
-            .args(["infer", "--rtt", "rtt.csv", "--out", "."]),
-    )?;
+    let printed = infer(out.path())?;
     assert!(
         printed.contains("Hosts: measured.\nHosts are shown by clocks."),
         "{printed}"
@@ -169,24 +168,18 @@ fn a_thousand_vms_still_make_a_short_page() -> Result<()> {
     let mut file = std::io::BufWriter::new(std::fs::File::create(out.path().join("rtt.csv"))?);
     survey.samples().write_csv(None, &mut file)?;
     file.flush()?;
-    std::fs::write(
-        out.path().join("pc.csv"),
-        (0..survey.truth.vms.len()).fold("node,read_mb_s\n".to_owned(), |text, vm| {
-            format!("{text}vm{vm},{}\n", 60 / survey.truth.mates(vm))
-        }),
-    )?;
-    output(
-        rackscope()
-            .current_dir(&out)
-            .args(["infer", "--rtt", "rtt.csv", "--out", "."]),
-    )?;
+    let speeds =
+        (0..survey.truth.vms.len()).map(|vm| format!("vm{vm},{}", 60 / survey.truth.mates(vm)));
+    let table = format!("node,read_mb_s\n{}", lines(speeds));
+    std::fs::write(out.path().join("pc.csv"), table)?;
+
+    infer(out.path())?;
     plan(out.path())?;
     let seen = inspect(out.path(), 1200, false)?;
-    assert!(
-        seen["height"].as_u64() < Some(3500) && seen["pixels"].as_u64() >= Some(500),
-        "{seen}"
-    );
+    assert!(seen["height"].as_u64() < Some(3500), "{seen}");
+    assert!(seen["pixels"].as_u64() >= Some(500), "{seen}");
     let report = std::fs::read_to_string(out.path().join("report.html"))?;
-    assert!(report.contains(r#"id="moves""#) && report.len() < 2 << 20);
+    assert!(report.contains(r#"id="moves""#));
+    assert!(report.len() < 2 << 20);
     Ok(())
 }

@@ -1,3 +1,5 @@
+//! `rackscope survey` with real agents on the lab's network and disks.
+
 use anyhow::Result;
 use nix::sys::signal::Signal;
 use rackscope::tables::Capacity;
@@ -9,13 +11,33 @@ use rackscope_lab::network::{self, Wiring};
 use rackscope_lab::process::{Process, json, output, wait_until};
 use rackscope_lab::workspace;
 
-use crate::{apply, can_run, failure, lab_test, needs};
+use crate::{apply, can_run, failure, lab_test, lines, needs};
 
 const RTT: &[&str] = &["--only", "rtt"];
+/// A host's disk limit. The real disk under all eight hosts must be faster than their sum, also on a slow machine.
+pub(crate) const HOST_MB_S: f64 = 24.0;
+/// Eight VMs on five hosts in two racks.
 pub(crate) const SMALL: &str = "2,1,2/1,2";
 
 pub(crate) fn small() -> Result<Cloud> {
     Cloud::start(Wiring::new(Layout::new(SMALL)))
+}
+
+/// Holds every host's disk to [`HOST_MB_S`].
+pub(crate) fn slow_the_disks(cloud: &Cloud) -> Result<()> {
+    let disks = cloud.disks.as_ref().unwrap();
+    for host in 0..cloud.layout().hosts() {
+        disks.limit(host, HOST_MB_S)?;
+    }
+    Ok(())
+}
+
+/// Takes unprivileged ICMP sockets away from a VM's programs.
+pub(crate) fn forbid_ping(cloud: &Cloud, vm: usize) -> Result<()> {
+    cloud.network.within(vm, || {
+        std::fs::write("/proc/sys/net/ipv4/ping_group_range", "1 0")?;
+        Ok(())
+    })
 }
 
 /// A VM that a survey misses keeps its place from the survey before, and would pass for found.
@@ -61,40 +83,37 @@ fn the_reference_layout_is_found_with_its_pc_and_load() -> Result<()> {
         set_two_clocks_wrong(&mut cloud)?;
     }
 
-    // The real disk under all eight must be faster than their sum, also on a slow machine.
-    const HOST_MB_S: f64 = 24.0;
-    (0..8).try_for_each(|host| cloud.disks.as_ref().unwrap().limit(host, HOST_MB_S))?;
+    slow_the_disks(&cloud)?;
     let settings = "pc: {file_mib: 16, window: 10s}\nclock: {longest: 30s}";
     cloud.configure(&format!("{SPACED_PROBES}\n{settings}"))?;
     let _chatter = cloud.chatter(6, cloud.network.collector_port())?;
-    let (answer, layout) = (cloud.survey(&[])?, cloud.layout());
-    assert!(
-        cloud.is_exact(&answer)?
-            && answer["verdict"]["hosts"] == "measured"
-            && answer["probe"] == "udp-kernel",
-        "{answer:#}"
-    );
+
+    let answer = cloud.survey(&[])?;
+
+    let layout = cloud.layout();
+    assert!(cloud.is_exact(&answer)?, "{answer:#}");
+    assert_eq!(answer["verdict"]["hosts"], "measured", "{answer:#}");
+    assert_eq!(answer["probe"], "udp-kernel", "{answer:#}");
     assert!(
         worst_pc_error(&answer, &layout, HOST_MB_S) < 0.2,
         "{answer:#}"
     );
     let loads = figures(&answer, &layout, "packets_per_s");
-    assert!(
-        loads
-            .iter()
-            .enumerate()
-            .all(|(vm, &load)| (load > 100.0) == (vm == 6)),
-        "{loads:?}"
-    );
+    for (vm, &load) in loads.iter().enumerate() {
+        assert_eq!(load > 100.0, vm == 6, "{loads:?}");
+    }
+
     let rows = Capacity::read(Source::open(&cloud.out().join("pc.csv"))?)?;
     assert!(rows.iter().all(|row| row.overlap > Some(0.9)), "{rows:?}");
     assert_eq!(cloud.path("vm1/probe").read_dir()?.count(), 0);
+
     let again = json(&mut cloud.rackscope(&["infer", "--rtt", "topology-out/rtt.csv"]))?;
     assert_eq!(
         again["nodes"][0]["addresses"],
         answer["nodes"][0]["addresses"]
     );
-    assert!(cloud.is_exact(&again)? && measured_every_vm(&again));
+    assert!(cloud.is_exact(&again)?);
+    assert!(measured_every_vm(&again));
     Ok(())
 }
 
@@ -107,27 +126,23 @@ fn every_probe_works_over_ipv4_and_ipv6() -> Result<()> {
     })?;
     for family in ["IPv4", "IPv6"] {
         if family == "IPv6" {
-            std::fs::write(
-                cloud.path("hosts"),
-                (0..8)
-                    .map(|vm| format!("{} vm{}\n", network::address_v6(vm), vm + 1))
-                    .collect::<String>(),
-            )?;
+            let entries = (0..8).map(|vm| format!("{} vm{}", network::address_v6(vm), vm + 1));
+            std::fs::write(cloud.path("hosts"), lines(entries))?;
         }
         for probe in ["icmp-kernel", "udp-kernel", "icmp-user"] {
             cloud.configure(&format!("rtt: {{probe: {probe}}}"))?;
             let answer = cloud.survey(RTT)?;
-            assert!(
-                answer["probe"] == probe
-                    && answer["nodes"].as_array().unwrap().len() == 8
-                    && measured_every_vm(&answer),
+            assert!(answer["probe"] == probe, "{probe}, {family}: {answer:#}");
+            assert_eq!(
+                answer["nodes"].as_array().unwrap().len(),
+                8,
                 "{probe}, {family}: {answer:#}"
             );
+            assert!(measured_every_vm(&answer), "{probe}, {family}: {answer:#}");
             // A user-space clock is there to answer at all, not to be exact.
-            assert!(
-                probe == "icmp-user" || cloud.is_exact(&answer)?,
-                "{probe}, {family}: {answer:#}"
-            );
+            if probe != "icmp-user" {
+                assert!(cloud.is_exact(&answer)?, "{probe}, {family}: {answer:#}");
+            }
         }
     }
     Ok(())
@@ -140,10 +155,8 @@ fn the_probe_that_takes_the_datas_path_is_preferred() -> Result<()> {
     // As with accelerated networking, where ICMP stays in the host's software.
     cloud.network.wiring().icmp_rtt_us = Some(1500.0);
     let answer = cloud.survey(RTT)?;
-    assert!(
-        answer["probe"] == "udp-kernel" && cloud.is_exact(&answer)?,
-        "{answer:#}"
-    );
+    assert_eq!(answer["probe"], "udp-kernel", "{answer:#}");
+    assert!(cloud.is_exact(&answer)?, "{answer:#}");
     Ok(())
 }
 
@@ -155,14 +168,10 @@ fn filtered_udp_falls_back_to_icmp_and_costs_the_clocks() -> Result<()> {
         cloud.network.wiring().udp_filtered = filtered.collect();
         let answer = cloud.survey(&["--only", parts])?;
         let notes = answer["notes"].to_string();
-        assert!(
-            answer["probe"] == "icmp-kernel" && cloud.is_exact(&answer)?,
-            "{answer:#}"
-        );
-        assert!(
-            measured_every_vm(&answer) && notes.contains("so ICMP was used"),
-            "{notes}"
-        );
+        assert_eq!(answer["probe"], "icmp-kernel", "{answer:#}");
+        assert!(cloud.is_exact(&answer)?, "{answer:#}");
+        assert!(measured_every_vm(&answer), "{notes}");
+        assert!(notes.contains("so ICMP was used"), "{notes}");
         assert_eq!(
             notes.contains("No clock probe was answered"),
             parts != "rtt"
@@ -174,12 +183,7 @@ fn filtered_udp_falls_back_to_icmp_and_costs_the_clocks() -> Result<()> {
             .contains("Allow UDP port")
     );
 
-    cloud.network.within(2, || {
-        Ok(std::fs::write(
-            "/proc/sys/net/ipv4/ping_group_range",
-            "1 0",
-        )?)
-    })?;
+    forbid_ping(&cloud, 2)?;
     assert!(
         cloud.survey(RTT)?["notes"]
             .to_string()
@@ -199,22 +203,13 @@ fn dead_and_hung_agents_are_named_and_too_many_fail_the_survey() -> Result<()> {
     cloud.agents[1] = None;
     cloud.agents[9].as_ref().unwrap().signal(Signal::SIGSTOP)?;
     let answer = cloud.survey(RTT)?;
-    let named = |list: &str, keep: fn(&serde_json::Value) -> bool| {
-        answer[list]
-            .as_array()
-            .unwrap()
-            .iter()
-            .filter(|node| keep(node))
-            .map(|node| node["name"].clone())
-            .collect::<Vec<_>>()
-    };
-    assert_eq!(
-        [
-            named("unreachable", |_| true),
-            named("nodes", |node| node["stale"] == true)
-        ],
-        [["vm2", "vm10"]; 2]
-    );
+    let unreachable = answer["unreachable"].as_array().unwrap();
+    let unreachable: Vec<_> = unreachable.iter().map(|node| &node["name"]).collect();
+    assert_eq!(unreachable, ["vm2", "vm10"]);
+    let nodes = answer["nodes"].as_array().unwrap();
+    let stale = nodes.iter().filter(|node| node["stale"] == true);
+    let stale: Vec<_> = stale.map(|node| &node["name"]).collect();
+    assert_eq!(stale, ["vm2", "vm10"]);
     assert!(cloud.is_exact(&answer)?, "{answer:#}");
 
     let before = std::fs::read(cloud.out().join("topology.yaml"))?;
@@ -236,10 +231,10 @@ fn contention_finds_hosts_on_a_flat_network_and_is_remembered() -> Result<()> {
     for arguments in [&["--only", "rtt", "--contention"], RTT] {
         let answer = cloud.survey(arguments)?;
         assert!(
-            Layout::found(&answer)?.has_the_hosts_of(&cloud.layout())
-                && answer["verdict"]["hosts"] == "measured",
+            Layout::found(&answer)?.has_the_hosts_of(&cloud.layout()),
             "{answer:#}"
         );
+        assert_eq!(answer["verdict"]["hosts"], "measured", "{answer:#}");
     }
     Ok(())
 }
@@ -254,11 +249,11 @@ fn a_packet_through_a_bridge_counts_once() -> Result<()> {
     output(cloud.command(0, "sh").args(["-ec", bridge]))?;
     let _chatter = cloud.chatter(0, 1)?;
     let loads = cloud.survey(&["--only", "net"])?["netload"].clone();
-    let [bridged, plain] = [0, 1].map(|vm| loads[vm]["packets_per_s"].as_f64().unwrap());
-    assert!(
-        plain > 100.0 && (0.8..1.25).contains(&(bridged / plain)),
-        "{loads}"
-    );
+
+    let bridged = loads[0]["packets_per_s"].as_f64().unwrap();
+    let plain = loads[1]["packets_per_s"].as_f64().unwrap();
+    assert!(plain > 100.0, "{loads}");
+    assert!((0.8..1.25).contains(&(bridged / plain)), "{loads}");
     Ok(())
 }
 
@@ -278,83 +273,12 @@ fn unfit_disks_are_explained() -> Result<()> {
     cloud.configure("pc: {window: 200ms}")?;
     let answer = cloud.survey(&["--only", "pc"])?;
     let notes = answer["notes"].to_string();
+    assert!(notes.contains("cannot do direct I/O"), "{notes}");
     assert!(
-        notes.contains("cannot do direct I/O")
-            && notes.contains("too little for a 128 MiB probe file"),
+        notes.contains("too little for a 128 MiB probe file"),
         "{notes}"
     );
     assert_eq!(answer["pc"].as_array().unwrap().len(), 1);
-    Ok(())
-}
-
-#[apply(lab_test)]
-fn only_the_collectors_key_commands_an_agent() -> Result<()> {
-    needs!(&[Need::Namespaces, Need::Program("curl")]);
-    let cloud = Cloud::start(Wiring::new(Layout::new("1")))?;
-    let call = |keys: Option<&str>, path: &str, body: &str| -> Result<String> {
-        let mut curl = cloud.command(cloud.network.collector_port(), "curl");
-        if let Some(keys) = keys {
-            let text = std::fs::read_to_string(cloud.path(keys))?;
-            let identity: String = text
-                .lines()
-                .take_while(|line| !line.starts_with("trusted"))
-                .map(|line| format!("{}\n", line.trim()))
-                .collect();
-            std::fs::write(cloud.path("identity.pem"), identity)?;
-            curl.args(["--cert", "identity.pem"]);
-        }
-        output(
-            curl.args(["--silent", "--insecure", "--noproxy", "*", "--data", body])
-                .arg(format!("https://vm1:9747{path}")),
-        )
-    };
-    let collector = |path: &str, body: &str| call(Some("collector-keys.yaml"), path, body);
-    assert!(collector("/v1/status", "{}")?.contains("vm1"));
-    assert!(
-        call(Some("agent-keys.yaml"), "/v1/status", "{}").is_err()
-            && call(None, "/v1/status", "{}").is_err()
-    );
-
-    assert!(collector("/v2/status", "{}")?.contains("same release"));
-    assert!(collector("/v1/netload", r#"{"window_ms": 600000}"#)?.contains("must last"));
-    assert!(collector("/v1/status", &" ".repeat(20_000))?.contains("over 16384 bytes"));
-    let prepare = |id: u8| {
-        collector(
-            "/v1/disk/prepare",
-            &format!(r#"{{"benchmark": {id}, "file_mib": 1, "write_ms": 100}}"#),
-        )
-    };
-    assert!(prepare(1)?.contains("free_bytes") && prepare(2)?.contains("another benchmark"));
-    // Nobody renews the lease, as when the collector has vanished.
-    assert!(
-        collector(
-            "/v1/disk/read",
-            r#"{"benchmark": 1, "start_us": 0, "margin_ms": 1, "window_ms": 60000}"#
-        )?
-        .contains("stopped")
-    );
-    assert!(prepare(2)?.contains("free_bytes"));
-    Ok(())
-}
-
-#[apply(lab_test)]
-fn keys_are_replaced_while_every_agent_keeps_answering() -> Result<()> {
-    needs!(&[Need::Namespaces]);
-    let mut cloud = Cloud::start(Wiring::new(Layout::new("1,1")))?;
-    let old = std::fs::read(cloud.path("collector-keys.yaml"))?;
-    for step in ["prepare", "switch"] {
-        output(&mut cloud.rackscope(&["keys", step]))?;
-        for vm in 0..2 {
-            output(&mut cloud.rackscope(&["doctor"]))?;
-            if step == "prepare" {
-                assert!(failure(&mut cloud.rackscope(&["keys", "switch"]), 1)?.contains("vm2"));
-            }
-            cloud.start_agent(vm)?;
-        }
-    }
-    output(&mut cloud.rackscope(&["doctor"]))?;
-    std::fs::write(cloud.path("collector-keys.yaml"), old)?;
-    assert!(failure(&mut cloud.rackscope(&["doctor"]), 3)?.contains("keys are not this cluster's"));
     Ok(())
 }
 

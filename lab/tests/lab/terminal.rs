@@ -11,6 +11,7 @@ use rackscope_lab::network::Wiring;
 use rackscope_lab::process::output;
 use rackscope_lab::workspace;
 
+use crate::hdfs::{VMS, labelled};
 use crate::{apply, can_run, lab_test, needs, untimed_test};
 
 const GREEN: &str = "\x1b[1m\x1b[32m";
@@ -49,10 +50,8 @@ fn a_terminal_gets_bars_and_colour_and_a_pipe_gets_neither() -> Result<()> {
     );
 
     let piped = on_terminal(&cloud, &format!("CLICOLOR_FORCE=1 {survey} 2>&1 | cat"))?;
-    assert!(
-        piped.contains("Racks: labelled.") && !piped.contains('\x1b'),
-        "{piped:?}"
-    );
+    assert!(piped.contains("Racks: labelled."), "{piped:?}");
+    assert!(!piped.contains('\x1b'), "{piped:?}");
 
     if can_run("contention", &[Need::Throttling]) {
         let shown = on_terminal(
@@ -70,26 +69,18 @@ fn a_terminal_gets_bars_and_colour_and_a_pipe_gets_neither() -> Result<()> {
         cloud.path("other").display()
     );
     let shown = on_terminal(&cloud, &plan)?;
-    assert!(
-        shown.contains("fsck [") && shown.contains(&format!("{RED}At risk now")),
-        "{shown:?}"
-    );
-    let plain = on_terminal(&cloud, &format!("export NO_COLOR=1; {plan}"))?;
-    assert!(
-        plain.contains("At risk now") && !plain.contains(RED),
-        "{plain:?}"
-    );
+    assert!(shown.contains("fsck ["), "{shown:?}");
+    assert!(shown.contains(&format!("{RED}At risk now")), "{shown:?}");
+    let uncoloured = on_terminal(&cloud, &format!("export NO_COLOR=1; {plan}"))?;
+    assert!(uncoloured.contains("At risk now"), "{uncoloured:?}");
+    assert!(!uncoloured.contains(RED), "{uncoloured:?}");
     Ok(())
 }
 
 #[apply(untimed_test)]
 fn reading_a_namenode_and_moving_blocks_have_bars() -> Result<()> {
-    needs!(
-        JAVA,
-        &[Need::Namespaces, Need::Room, Need::Program("script")]
-    );
-    let cloud = Cloud::start(Wiring::new(Layout::new("2,1/2")))?;
-    cloud.survey(&["--only", "rtt", "--labels", cloud.labels()?])?;
+    needs!(VMS, JAVA, &[Need::Program("script")]);
+    let cloud = labelled("2,1/2")?;
     let mut hdfs = Hdfs::start(&cloud, Setup::stock(LATEST, &cloud.out()))?;
     hdfs.write("/data/part", 40, 1024)?;
     assert!(hdfs.safe_percent("/")? < 100.0);

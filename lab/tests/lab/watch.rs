@@ -1,7 +1,9 @@
-use std::time::Duration;
+//! `rackscope watch` keeps disk read speeds, loads and the topology fresh, and tells of changes.
+
+use std::collections::BTreeMap;
 
 use anyhow::Result;
-use rackscope::history::History;
+
 use rackscope::spread::Spread;
 use rackscope::tables::Capacity;
 use rackscope::topology::Topology;
@@ -10,19 +12,19 @@ use rackscope_lab::cloud::Cloud;
 use rackscope_lab::layout::Layout;
 use rackscope_lab::needs::{LAB, Need};
 use rackscope_lab::network::Wiring;
-use rackscope_lab::process::{Process, output, wait_until};
+use rackscope_lab::process::{output, wait_until};
 use rackscope_lab::synthetic::layout_of;
 use rackscope_lab::watch::Watch;
-use rand::{Rng, SeedableRng};
 
 use crate::survey::{SMALL, small};
 use crate::{apply, failure, lab_test, needs};
 
 /// The lab's VMs share this machine's CPUs with the switch and the test, so CPU is left out of "idle".
 const QUICK: &str = "net: {window: 20ms}\npc: {file_mib: 8, window: 2s}\nidle: {lasting: 1s, cpu_percent: 1000, disk_mb_s: 15, disk_busy_percent: 90}\n";
-const TOPOLOGY_ONLY: &str = "net: {window: 20ms}\nidle: {lasting: 1h}\n";
+pub(crate) const TOPOLOGY_ONLY: &str = "net: {window: 20ms}\nidle: {lasting: 1h}\n";
 
-fn topology(cloud: &Cloud) -> Result<Topology> {
+/// The published one.
+pub(crate) fn topology(cloud: &Cloud) -> Result<Topology> {
     Ok(Topology::read(Source::open(
         &cloud.out().join("topology.yaml"),
     )?)?)
@@ -45,7 +47,8 @@ fn pc_waits_for_an_idle_cluster_and_follows_a_changed_disk() -> Result<()> {
         &format!("{QUICK}watch: {{poll_every: 300ms, net_every: 1ms, pc_every: 1ms, {hook}}}"),
     )?;
     watch.wait_for_runs("net", 12.0)?;
-    assert!(watch.runs("pc")? == 0.0 && pc(&cloud).is_empty());
+    assert_eq!(watch.runs("pc")?, 0.0);
+    assert!(pc(&cloud).is_empty());
 
     drop(load);
     let lone_reader_is_near = |mb_s: f64| {
@@ -63,6 +66,10 @@ fn pc_waits_for_an_idle_cluster_and_follows_a_changed_disk() -> Result<()> {
         Ok(weights(&table).get(2).is_some_and(|weight| *weight < 30.0))
     })?;
 
+    other_work_ends_a_benchmark(&cloud, &watch)
+}
+
+fn other_work_ends_a_benchmark(cloud: &Cloud, watch: &Watch<'_>) -> Result<()> {
     // From here every round is long enough to be interrupted.
     cloud.configure(&format!(
         "{}watch: {{poll_every: 300ms, pc_every: 1ms}}",
@@ -84,10 +91,13 @@ fn pc_waits_for_an_idle_cluster_and_follows_a_changed_disk() -> Result<()> {
             .any(|agent| agent.has_open("probe"))
     };
     wait_until("the probe files are open", || Ok(has_probe_files()))?;
-    let (before, discarded) = (pc(&cloud), watch.metric("benchmarks_discarded_total")?);
+
+    let before = pc(cloud);
+    let discarded = watch.metric("benchmarks_discarded_total")?;
     let _load = cloud.load_disk()?;
     watch.wait_for("benchmarks_discarded_total", |count| count > discarded)?;
-    assert_eq!(pc(&cloud), before);
+
+    assert_eq!(pc(cloud), before);
     wait_until("the probe files are closed", || Ok(!has_probe_files()))
 }
 
@@ -101,7 +111,8 @@ fn weights(table: &str) -> Vec<f64> {
 fn only_a_network_load_that_lasts_lowers_a_weight() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = Cloud::start(Wiring::new(Layout::new("1,1,1")))?;
-    let _chatter = [0; 2].map(|vm| cloud.chatter(vm, cloud.network.collector_port()).unwrap());
+    let _chatter = cloud.chatter(0, cloud.network.collector_port())?;
+    let _more_chatter = cloud.chatter(0, cloud.network.collector_port())?;
     let answer = cloud.survey(&["--only", "rtt,net", "--labels", cloud.labels()?])?;
     assert!(
         answer["nodes"][0]["packets_per_s"].as_f64() > Some(1000.0),
@@ -131,27 +142,79 @@ fn only_a_network_load_that_lasts_lowers_a_weight() -> Result<()> {
     Ok(())
 }
 
+/// The kernel's running totals for a disk.
+#[derive(Clone, Copy)]
+struct DiskWork {
+    bytes: u64,
+    busy_ms: u64,
+}
+
+/// By the disk's name, from `/proc/diskstats`.
+fn disk_work() -> Result<BTreeMap<String, DiskWork>> {
+    const NAME: usize = 2;
+    const SECTORS_READ: usize = 5;
+    const SECTORS_WRITTEN: usize = 9;
+    const BUSY_MS: usize = 12;
+
+    let mut disks = BTreeMap::new();
+    for line in std::fs::read_to_string("/proc/diskstats")?.lines() {
+        let fields: Vec<&str> = line.split_whitespace().collect();
+        let number = |field: usize| fields[field].parse::<u64>();
+        let work = DiskWork {
+            bytes: 512 * (number(SECTORS_READ)? + number(SECTORS_WRITTEN)?),
+            busy_ms: number(BUSY_MS)?,
+        };
+        disks.insert(fields[NAME].to_owned(), work);
+    }
+    Ok(disks)
+}
+
+/// How fast the disk that has moved most since `before` was while it was busy.
+fn busiest_disk_mb_s(before: &BTreeMap<String, DiskWork>) -> Result<f64> {
+    let mut busiest = DiskWork {
+        bytes: 0,
+        busy_ms: 0,
+    };
+    for (name, now) in disk_work()? {
+        let Some(then) = before.get(&name) else {
+            continue;
+        };
+        let bytes = now.bytes.saturating_sub(then.bytes);
+        if bytes > busiest.bytes {
+            let busy_ms = now.busy_ms - then.busy_ms;
+            busiest = DiskWork { bytes, busy_ms };
+        }
+    }
+    Ok(busiest.bytes as f64 / 1000.0 / busiest.busy_ms as f64)
+}
+
 #[apply(lab_test)]
 fn a_cluster_that_is_never_idle_gets_a_labelled_estimate() -> Result<()> {
     needs!(LAB);
     let cloud = Cloud::start(Wiring::new(Layout::new("1,1")))?;
     let _load = cloud.load_disk()?;
-    let watch = Watch::start(
-        &cloud,
-        &format!("{QUICK}watch: {{poll_every: 300ms, estimate_after: 1s, retry_after: 1ms}}"),
-    )?;
+    let settings =
+        format!("{QUICK}watch: {{poll_every: 300ms, estimate_after: 1s, retry_after: 1ms}}");
+
+    let watch = Watch::start(&cloud, &settings)?;
+    let before = disk_work()?;
     watch.wait_for("pc_estimated{node=\"vm2\"}", |flag| flag == 1.0)?;
+    let true_mb_s = busiest_disk_mb_s(&before)?;
+
     assert!(
         watch
             .page("/metrics")?
             .contains("\nrackscope_pc_age_seconds{")
     );
-    assert_eq!(pc(&cloud).len(), 2);
-    assert!(
-        pc(&cloud)
-            .iter()
-            .all(|row| row.estimated && row.measured_at.is_some() && row.read_mb_s > 1.0)
-    );
+    let rows = pc(&cloud);
+    assert_eq!(rows.len(), 2);
+    for row in rows {
+        assert!(row.estimated, "{row:?}");
+        assert!(row.measured_at.is_some(), "{row:?}");
+        // Both VMs see this machine's disk, over nearly the seconds that the test watched it.
+        let ratio = row.read_mb_s / true_mb_s;
+        assert!((0.6..1.6).contains(&ratio), "{row:?} for {true_mb_s} MB/s");
+    }
     Ok(())
 }
 
@@ -172,21 +235,21 @@ fn noise_changes_nothing_and_a_migration_is_reported() -> Result<()> {
     watch.wait_for_runs("topology", 1.0)?;
     let first = topology(&cloud)?;
     assert!(layout_of(&first).is_exactly(&cloud.layout()));
-    for hundredth in [50.0, 101.0] {
-        watch.wait_for_runs("topology", hundredth)?;
-    }
-    assert_eq!(
-        (topology(&cloud)?, watch.metric("topology_changes_total")?),
-        (first, 0.0)
-    );
+    // In two waits, since each has a deadline.
+    watch.wait_for_runs("topology", 50.0)?;
+    watch.wait_for_runs("topology", 101.0)?;
+
+    assert_eq!(topology(&cloud)?, first);
+    assert_eq!(watch.metric("topology_changes_total")?, 0.0);
     assert_eq!(watch.metric("task_failures_total{task=\"topology\"}")?, 0.0);
     assert_eq!(watch.metric("hosts_unconfirmed")?, 5.0);
     assert!(watch.page("/health")?.contains("200 OK"));
     assert!(failure(&mut cloud.rackscope(&["survey"]), 1)?.contains("is using"));
 
-    let moved = &mut cloud.layout().vms[0];
-    (moved.rack, moved.host) = (1, 3);
-    cloud.network.wiring().layout.vms[0] = moved.clone();
+    let mut moved = cloud.layout().vms[0].clone();
+    moved.rack = 1;
+    moved.host = 3;
+    cloud.network.wiring().layout.vms[0] = moved;
     watch.wait_for_runs("topology", watch.runs("topology")? + 3.0)?;
     assert!(
         layout_of(&topology(&cloud)?).is_exactly(&cloud.layout()),
@@ -201,18 +264,24 @@ fn noise_changes_nothing_and_a_migration_is_reported() -> Result<()> {
         "{changes}"
     );
 
-    let rules = rackscope_lab::workspace::root().join("docs/examples/alerts.yaml");
+    has_the_metrics_of_the_alert_rules(&watch)
+}
+
+/// Those that need a plan or a disk benchmark are checked where one is made.
+fn has_the_metrics_of_the_alert_rules(watch: &Watch<'_>) -> Result<()> {
+    const CHECKED_ELSEWHERE: [&str; 3] = ["rackscope_blocks", "rackscope_parts", "rackscope_pc"];
+
     let page = watch.page("/metrics")?;
+    let rules = rackscope_lab::workspace::root().join("docs/examples/alerts.yaml");
     let rules = std::fs::read_to_string(rules)?;
-    let used = rules
-        .split(|c: char| !c.is_ascii_lowercase() && c != '_')
-        .filter(|word| word.starts_with("rackscope_"));
-    for name in used.filter(|name| {
-        !["rackscope_blocks", "rackscope_parts", "rackscope_pc"]
+
+    for word in rules.split(|c: char| !c.is_ascii_lowercase() && c != '_') {
+        let is_for_later = CHECKED_ELSEWHERE
             .iter()
-            .any(|later| name.starts_with(later))
-    }) {
-        assert!(page.contains(&format!("\n{name}")), "{name}");
+            .any(|start| word.starts_with(start));
+        if word.starts_with("rackscope_") && !is_for_later {
+            assert!(page.contains(&format!("\n{word}")), "{word}");
+        }
     }
     Ok(())
 }
@@ -242,131 +311,6 @@ fn a_failed_command_is_owed_and_a_labelled_vm_cannot_move_unseen() -> Result<()>
         .wait_for_log("vm1, vm3 measure as one host but are labelled as several")
 }
 
-/// Opens the folder as any reader of ours does, and checks that its files agree with each other.
-fn assert_whole(cloud: &Cloud) -> Result<()> {
-    output(&mut cloud.rackscope(&["simulate", "--blocks", "1"]))?;
-    let (topology, out) = (topology(cloud)?, cloud.out());
-    let locations = rackscope::hadoop::Locations::new(&topology);
-    assert_eq!(
-        std::fs::read_to_string(out.join("hadoop/nodegroup/topology.sh"))?,
-        locations.script(rackscope::hadoop::Depth::Host)
-    );
-    assert_eq!(
-        std::fs::read_to_string(out.join("topology.data"))?,
-        locations.table()
-    );
-    assert!(
-        std::fs::read_to_string(out.join("report.html"))?
-            .trim_end()
-            .ends_with("</html>")
-            && topology.nodes.len() == 8
-    );
-    Ok(())
-}
-
-#[apply(lab_test)]
-fn kills_and_partitions_never_break_the_folder() -> Result<()> {
-    needs!(&[Need::Namespaces]);
-    let (mut cloud, mut random) = (small()?, rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1));
-    let settings = "agent_timeout: 1s\nrtt: {samples: 6, refinements: 1, timeout: 10ms}\nnet: {window: 1ms}\npc: {file_mib: 1, window: 10ms}\n\
-                    idle: {lasting: 0s, disk_mb_s: 1e9, disk_busy_percent: 1e9, packets_per_s: 1e9, cpu_percent: 1e9}\n\
-                    watch: {poll_every: 1ms, net_every: 1ms, topology_every: 1ms, pc_every: 5s, retry_after: 1ms}";
-    cloud.configure(settings)?;
-    cloud.survey(&["--only", "rtt,pc,net"])?;
-    for round in 0..24 {
-        let (watch, victim) = (
-            Watch::start(&cloud, settings)?.process,
-            random.gen_range(0..8),
-        );
-        // A VM keeps moving, so that there is always a new topology to publish.
-        cloud.network.wiring().layout.vms[1].host = round % 2;
-        std::thread::sleep(Duration::from_millis(random.gen_range(0..700)));
-        match round % 3 {
-            0 => cloud.agents[victim] = None,
-            1 => cloud.network.wiring().partitioned = (0..=victim).collect(),
-            // Once each way, so that the folder is known to be written to and not merely left alone.
-            _ if round < 6 => wait_until("the move is published", || {
-                let vms = layout_of(&topology(&cloud)?).vms;
-                let host_of = |name: &str| vms.iter().find(|vm| vm.name == name).map(|vm| vm.host);
-                Ok((host_of("vm1") == host_of("vm2")) == (round % 2 == 0))
-            })?,
-            _ => {}
-        }
-        std::thread::sleep(Duration::from_millis(random.gen_range(0..700)));
-        drop(watch);
-        assert_whole(&cloud)?;
-        cloud.network.wiring().partitioned.clear();
-        cloud.start_agent(victim)?;
-    }
-
-    let watch = Watch::start(
-        &cloud,
-        &settings.replace("samples: 6, refinements: 1, ", ""),
-    )?;
-    cloud.network.wiring().partitioned = (0..6).collect();
-    watch.wait_for("task_failing{task=\"topology\"}", |flag| flag == 1.0)?;
-    assert!(watch.page("/health")?.contains("503"));
-    cloud.network.wiring().partitioned = [7].into();
-    wait_until("vm8 is marked stale", || {
-        Ok(topology(&cloud)?
-            .nodes
-            .iter()
-            .any(|node| node.stale && node.machine.name == "vm8"))
-    })?;
-    cloud.network.wiring().partitioned.clear();
-    wait_until("watch has recovered", || {
-        let published = topology(&cloud)?;
-        Ok(watch.page("/health")?.contains("200 OK")
-            && layout_of(&published).is_exactly(&cloud.layout())
-            && published.nodes.iter().all(|node| !node.stale))
-    })?;
-    let history = || History::read(Source::open(&cloud.out().join("history.json"))?);
-    wait_until("watch has added to the survey's PC", || {
-        Ok(history()?.pc("vm1").len() > 1)
-    })?;
-    let downtime = history()?.downtime();
-    assert!(
-        downtime
-            .iter()
-            .any(|(name, share)| name == "vm8" && *share > 0.0)
-    );
-    Ok(())
-}
-
-#[apply(lab_test)]
-fn a_full_disk_leaves_the_last_good_output() -> Result<()> {
-    needs!(&[Need::Namespaces]);
-    let cloud = small()?;
-    cloud.configure(&format!(
-        "{TOPOLOGY_ONLY}watch: {{poll_every: 1ms, topology_every: 1ms, retry_after: 1ms}}"
-    ))?;
-    let mut command = cloud.command(cloud.network.collector_port(), "sh");
-    command.args([
-        "-ec",
-        "mkdir topology-out; mount -t tmpfs -o size=2m tmpfs topology-out; exec \"$0\" watch",
-    ]);
-    let mut watch = Process::start(
-        command.arg(rackscope_lab::workspace::program("rackscope")),
-        &cloud.path("watch.log"),
-    )?;
-    watch.wait_for_log("Published")?;
-    let out = std::path::PathBuf::from(format!(
-        "/proc/{}/root{}",
-        watch.child.id(),
-        cloud.out().display()
-    ));
-    let script = || std::fs::read_to_string(out.join("hadoop/nodegroup/topology.sh"));
-    let before = script()?;
-    assert!(std::fs::write(out.join("ballast"), vec![1; 4 << 20]).is_err());
-    cloud.network.wiring().layout.vms[0].host = 1;
-    watch.wait_for_log("The topology job failed: cannot write")?;
-    assert_eq!(script()?, before);
-    std::fs::remove_file(out.join("ballast"))?;
-    watch.wait_for_log("vm1 moved")?;
-    assert_ne!(script()?, before);
-    Ok(())
-}
-
 #[apply(lab_test)]
 fn prometheus_takes_the_alert_rules() -> Result<()> {
     needs!(&[Need::Program("promtool")]);
@@ -375,8 +319,9 @@ fn prometheus_takes_the_alert_rules() -> Result<()> {
     let checked = output(promtool.args(["check", "rules"]).arg(&rules))?;
 
     let alerts = std::fs::read_to_string(rules)?.matches("- alert:").count();
+    assert!(alerts > 0, "{checked}");
     assert!(
-        alerts > 0 && checked.contains(&format!(" {alerts} rules found")),
+        checked.contains(&format!(" {alerts} rules found")),
         "{checked}"
     );
     Ok(())

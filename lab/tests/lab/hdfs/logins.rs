@@ -52,7 +52,8 @@ fn write_and_repair(hdfs: &mut Hdfs<'_>, file: &str, login: &[&str]) -> Result<(
 
     json(hdfs.rackscope(&["plan", "--namenode", WEB]).args(login))?;
     json(hdfs.rackscope(&["apply", "--execute"]).args(login))?;
-    assert_eq!((hdfs.safe_percent("/")?, hdfs.checksums()?), (100.0, sums));
+    assert_eq!(hdfs.safe_percent("/")?, 100.0);
+    assert_eq!(hdfs.checksums()?, sums);
     Ok(())
 }
 

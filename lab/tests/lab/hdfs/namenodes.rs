@@ -1,5 +1,7 @@
 //! Two NameNodes: as an active one and its standby, and as two nameservices.
 
+use std::fmt::Write;
+
 use anyhow::Result;
 use rackscope_lab::hdfs::{self, ADMIN, FSCK, Hdfs, LATEST, SECOND_FS, SECOND_WEB, Setup, WEB};
 use rackscope_lab::needs::JAVA;
@@ -20,7 +22,8 @@ fn the_standby_is_examined_and_apply_outlasts_a_failover() -> Result<()> {
     let mut hdfs = Hdfs::start_pair(&cloud, setup)?;
     hdfs.write("/data/part", 150, 32 << 10)?;
     let sums = hdfs.checksums()?;
-    let [first, second] = [WEB, SECOND_WEB].map(|web| web.replace("http", "https"));
+    let first = WEB.replace("http", "https");
+    let second = SECOND_WEB.replace("http", "https");
 
     // A private authority is trusted through Hadoop's own client, or without that by its certificate.
     let both = ["plan", "--namenode", &second, "--namenode", &first];
@@ -29,21 +32,16 @@ fn the_standby_is_examined_and_apply_outlasts_a_failover() -> Result<()> {
     assert!(failure(&mut without_hadoop, 1)?.contains("does not trust"));
     let direct = json(without_hadoop.env("SSL_CERT_FILE", hdfs::authority(&cloud)))?;
     let plan = json(&mut hdfs.rackscope(&both))?;
-    assert_eq!(
-        (&plan["before"], &plan["not_read"]),
-        (&direct["before"], &json!([]))
-    );
+    assert_eq!(plan["before"], direct["before"]);
+    assert_eq!(plan["not_read"], json!([]));
     assert!(failure(&mut hdfs.rackscope(&both[..3]), 1)?.contains("is standby"));
 
     hdfs.restart_standby(&["-Dnet.topology.script.file.name="])?;
     hdfs.wait_for_second()?;
     let (examined, code) = answer(&mut hdfs.rackscope(&["doctor", "--namenode", &first]))?;
     let worst = &examined["findings"][0];
-    assert_eq!(
-        (&worst["check"], code),
-        (&json!("no-script"), 3),
-        "{examined:#}"
-    );
+    assert_eq!(worst["check"], "no-script", "{examined:#}");
+    assert_eq!(code, 3, "{examined:#}");
     assert!(
         worst["problem"]
             .as_str()
@@ -55,7 +53,8 @@ fn the_standby_is_examined_and_apply_outlasts_a_failover() -> Result<()> {
 
     let applied = apply_through_a_failover(&cloud, &mut hdfs, "20000")?;
     assert_eq!(applied["done"], plan["moves"], "{applied:#}");
-    assert_eq!((hdfs.safe_percent("/")?, hdfs.checksums()?), (100.0, sums));
+    assert_eq!(hdfs.safe_percent("/")?, 100.0);
+    assert_eq!(hdfs.checksums()?, sums);
 
     // One NameNode of a set may be down without any block going unread.
     let checked = json(hdfs.rackscope(&both).arg("--check"))?;
@@ -85,10 +84,8 @@ fn two_nameservices_are_planned_and_repaired_as_one() -> Result<()> {
     );
 
     let plan = json(&mut hdfs.rackscope(&BOTH))?;
-    assert_eq!(
-        (&plan["before"]["blocks"], &plan["not_read"]),
-        (&json!(120), &json!([]))
-    );
+    assert_eq!(plan["before"]["blocks"], 120);
+    assert_eq!(plan["not_read"], json!([]));
     assert_eq!(
         plan_from_a_routers_fsck(&cloud, &mut hdfs, &folders)?["before"],
         plan["before"]
@@ -97,10 +94,8 @@ fn two_nameservices_are_planned_and_repaired_as_one() -> Result<()> {
     let moves = json(&mut hdfs.rackscope(&BOTH))?["moves"].clone();
     assert_eq!(json(&mut hdfs.rackscope(&["apply"]))?["ready"], moves);
     let (partly, code) = answer(&mut hdfs.rackscope(&["apply", "--fs", SECOND_FS]))?;
-    assert!(
-        code == 1 && partly["ready"].as_u64() > Some(0),
-        "{partly:#}"
-    );
+    assert_eq!(code, 1, "{partly:#}");
+    assert!(partly["ready"].as_u64() > Some(0), "{partly:#}");
     assert!(
         partly["details"]
             .to_string()
@@ -111,16 +106,16 @@ fn two_nameservices_are_planned_and_repaired_as_one() -> Result<()> {
         moves
     );
     for (folder, sums) in folders.iter().zip(sums) {
-        assert_eq!(
-            (
-                hdfs.safe_percent(folder)?,
-                hdfs.run(&["checksums", folder])?
-            ),
-            (100.0, sums)
-        );
+        assert_eq!(hdfs.safe_percent(folder)?, 100.0);
+        assert_eq!(hdfs.run(&["checksums", folder])?, sums);
     }
 
-    // Where anonymous requests are refused, even `hdfs fsck` fails. A name is enough, without Hadoop's client.
+    a_user_name_is_given_where_it_is_demanded(&mut hdfs)?;
+    a_nameservice_that_is_down_fails_the_check(&mut hdfs)
+}
+
+/// Where anonymous requests are refused, even `hdfs fsck` fails. A name is enough, without Hadoop's client.
+fn a_user_name_is_given_where_it_is_demanded(hdfs: &mut Hdfs<'_>) -> Result<()> {
     hdfs.setup = hdfs.setup.clone().with_all(&[
         ("hadoop.http.filter.initializers", hdfs::LOGIN_FILTER),
         (
@@ -139,11 +134,16 @@ fn two_nameservices_are_planned_and_repaired_as_one() -> Result<()> {
     let (examined, _) = answer(&mut hdfs.rackscope(&["doctor", "--namenode", WEB]))?;
     assert_eq!(examined["namenodes"], json!([WEB, SECOND_WEB]));
 
-    // Every block that is read is safe, so only the part that is not can fail the check.
+    Ok(())
+}
+
+/// Every block that is read is safe, so only the part that is not can fail the check.
+fn a_nameservice_that_is_down_fails_the_check(hdfs: &mut Hdfs<'_>) -> Result<()> {
     hdfs.second = None;
     for arguments in [&["plan", "--namenode", WEB][..], &BOTH] {
         let (plan, code) = answer(hdfs.rackscope(arguments).arg("--check"))?;
-        assert_eq!((&plan["before"]["safe"], code), (&json!(60), 3));
+        assert_eq!(plan["before"]["safe"], 60);
+        assert_eq!(code, 3);
         assert!(
             plan["not_read"][0]
                 .as_str()
@@ -163,7 +163,10 @@ fn plan_from_a_routers_fsck(
     let mut text =
         "Federated FSCK started by root (auth:SIMPLE) from /127.0.0.1 at now\n".to_owned();
     for (folder, name) in folders.iter().zip(["first", "second"]) {
-        text += &format!("Checking master:8888->{name}:null:master:8020-ACTIVE at master:9870\n");
+        writeln!(
+            text,
+            "Checking master:8888->{name}:null:master:8020-ACTIVE at master:9870"
+        )?;
         text += &hdfs.run(&[FSCK, folder, "-files", "-blocks", "-locations"])?;
     }
     text += "Federated FSCK ended at now in 9 milliseconds\n";

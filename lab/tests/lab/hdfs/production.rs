@@ -15,6 +15,7 @@ use super::{KERBEROS, VMS, answer, apply_through_a_failover, labelled, write_cod
 use crate::{apply, failure, needs, untimed_test};
 
 const NAMENODES: &str = "https://master:9870,https://master:9871";
+const PLAN: [&str; 5] = ["plan", "--namenode", NAMENODES, "--balance", "none"];
 /// The last VM, alone on its host. Its DataNode starts late.
 const NEWCOMER: usize = 9;
 
@@ -58,8 +59,8 @@ fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> 
 
     // What the writer had open while that plan was made.
     keep_within_one_block(&mut writer, &mut hdfs)?;
-    let plan = ["plan", "--namenode", NAMENODES, "--balance", "none"];
-    json(&mut hdfs.rackscope(&plan))?;
+
+    json(&mut hdfs.rackscope(&PLAN))?;
     json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
     assert_eq!(hdfs.endangered("/")?, [""; 0]);
 
@@ -68,18 +69,7 @@ fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> 
     write_coded(&mut hdfs, "/fresh", 12)?;
     keep_within_one_block(&mut writer, &mut hdfs)?;
     assert_eq!(hdfs.endangered("/")?, [""; 0]);
-    let checked = json(hdfs.rackscope(&plan).arg("--check"))?;
-    assert_eq!(checked["before"]["erasure_coded_destroyed_by_a_rack"], 0);
-    let below_snapshots = json(hdfs.rackscope(&plan).args(["--path", "/kept/lowered"]))?;
-    assert!(
-        below_snapshots["not_read"]
-            .to_string()
-            .contains("snapshots of /kept")
-    );
-    let (examined, _) =
-        answer(&mut hdfs.rackscope(&["doctor", "--namenode", "https://master:9871"]))?;
-    assert_eq!(examined["findings"], json!([]));
-    assert_eq!(examined["namenodes"].as_array().map(Vec::len), Some(2));
+    checks_pass_and_name_unread_snapshots(&hdfs)?;
 
     assert_eq!(old_checksums(&mut hdfs)?, sums);
     let written = tell(&mut writer, "stop")?;
@@ -87,6 +77,21 @@ fn a_busy_secured_cluster_is_repaired_through_a_failover_and_then_balanced() -> 
         hdfs.run(&["checksums", "/live"])?.trim(),
         format!("hdfs://lab/live/log {written}")
     );
+    Ok(())
+}
+
+fn checks_pass_and_name_unread_snapshots(hdfs: &Hdfs<'_>) -> Result<()> {
+    let checked = json(hdfs.rackscope(&PLAN).arg("--check"))?;
+    assert_eq!(checked["before"]["erasure_coded_destroyed_by_a_rack"], 0);
+
+    let below_snapshots = json(hdfs.rackscope(&PLAN).args(["--path", "/kept/lowered"]))?;
+    let not_read = below_snapshots["not_read"].to_string();
+    assert!(not_read.contains("snapshots of /kept"), "{not_read}");
+
+    let (examined, _) =
+        answer(&mut hdfs.rackscope(&["doctor", "--namenode", "https://master:9871"]))?;
+    assert_eq!(examined["findings"], json!([]));
+    assert_eq!(examined["namenodes"].as_array().map(Vec::len), Some(2));
     Ok(())
 }
 
@@ -100,8 +105,8 @@ fn write_old_data(hdfs: &mut Hdfs<'_>) -> Result<()> {
     hdfs.run(&[ADMIN, "-allowSnapshot", "/kept"])?;
     hdfs.run(&[SHELL, "-createSnapshot", "/kept", "then"])?;
     hdfs.run(&[SHELL, "-rm", "/kept/deleted"])?;
-    hdfs.run(&[SHELL, "-setrep", "2", "/kept/lowered"])
-        .map(drop)
+    hdfs.run(&[SHELL, "-setrep", "2", "/kept/lowered"])?;
+    Ok(())
 }
 
 fn old_checksums(hdfs: &mut Hdfs<'_>) -> Result<String> {
@@ -149,6 +154,7 @@ fn the_balancer_fills_a_new_node(hdfs: &mut Hdfs<'_>) -> Result<()> {
     let arrived = blocks
         .iter()
         .filter(|(_, holders)| holders.contains(&NEWCOMER));
+    // A fragment, whose id is negative, has 1 MiB, and a plain block an eighth.
     let mib: f64 = arrived
         .map(|(name, _)| if name.contains('-') { 1.0 } else { 0.125 })
         .sum();

@@ -73,8 +73,8 @@ fn set_storage_policy(hdfs: &mut Hdfs<'_>, path: &str, policy: &str) -> Result<(
         path,
         "-policy",
         policy,
-    ])
-    .map(drop)
+    ])?;
+    Ok(())
 }
 
 fn count_in_fsck(hdfs: &mut Hdfs<'_>, path: &str, text: &str) -> Result<usize> {
@@ -115,12 +115,10 @@ fn apply_backs_off_from_pinned_blocks_and_busy_nodes(hdfs: &mut Hdfs<'_>) -> Res
     assert_eq!(applied["done"], moves - PINNED as u64, "{applied:#}");
     assert!(applied["details"].to_string().contains("pinned"));
     assert!(hdfs.datanode_logs().contains("quota=2 is exceeded"));
-    assert_eq!(
-        (hdfs.safe_percent("/data")?, hdfs.checksums()?),
-        (100.0, sums)
-    );
-    hdfs.run(&[SHELL, "-rm", "/a-pinned", "/data/partly-pinned"])
-        .map(drop)
+    assert_eq!(hdfs.safe_percent("/data")?, 100.0);
+    assert_eq!(hdfs.checksums()?, sums);
+    hdfs.run(&[SHELL, "-rm", "/a-pinned", "/data/partly-pinned"])?;
+    Ok(())
 }
 
 fn a_block_that_is_appended_to_is_not_moved_through_its_snapshot(
@@ -152,13 +150,15 @@ fn a_block_that_is_appended_to_is_not_moved_through_its_snapshot(
     assert!(json(&mut hdfs.rackscope(&snapshot))?["moves"].as_u64() > Some(0));
     hdfs.run(&["append", &file])?;
     let applied = json(&mut hdfs.rackscope(&["apply", "--execute"]))?;
+    assert_eq!(applied["done"], 0, "{applied:#}");
     assert!(
-        applied["done"] == 0 && applied["details"].to_string().contains("being written"),
+        applied["details"].to_string().contains("being written"),
         "{applied:#}"
     );
 
     hdfs.run(&[SHELL, "-deleteSnapshot", "/logs", "then"])?;
-    hdfs.run(&[SHELL, "-rm", "-r", "/logs"]).map(drop)
+    hdfs.run(&[SHELL, "-rm", "-r", "/logs"])?;
+    Ok(())
 }
 
 fn the_policy_minds_scarce_storage_and_the_clients_rack(
@@ -168,13 +168,8 @@ fn the_policy_minds_scarce_storage_and_the_clients_rack(
     hdfs.run(&[SHELL, "-mkdir", "/fast"])?;
     set_storage_policy(hdfs, "/fast", "ONE_SSD")?;
     hdfs.write("/fast/part", 60, 1024)?;
-    assert_eq!(
-        (
-            count_in_fsck(hdfs, "/fast", ",SSD]")?,
-            hdfs.safe_percent("/fast")?
-        ),
-        (60, 100.0)
-    );
+    assert_eq!(count_in_fsck(hdfs, "/fast", ",SSD]")?, 60);
+    assert_eq!(hdfs.safe_percent("/fast")?, 100.0);
 
     std::fs::write(cloud.path("upload"), vec![7; 60 << 10])?;
     let mut client = cloud.command(NEWCOMER, cloud.path("hadoop/bin/hadoop"));
@@ -186,7 +181,8 @@ fn the_policy_minds_scarce_storage_and_the_clients_rack(
     let near = blocks
         .iter()
         .filter(|(_, holders)| holders.iter().any(is_near));
-    assert_eq!((near.count(), hdfs.safe_percent("/near")?), (60, 100.0));
+    assert_eq!(near.count(), 60);
+    assert_eq!(hdfs.safe_percent("/near")?, 100.0);
     Ok(())
 }
 
@@ -204,10 +200,8 @@ fn hadoops_mover_archives_without_sharing_a_host(hdfs: &mut Hdfs<'_>) -> Result<
         Ok(count_in_fsck(hdfs, "/data/cold", ",DISK]")? == 0)
     })?;
     assert_eq!(count_in_fsck(hdfs, "/data/cold", ",ARCHIVE]")?, 120);
-    assert_eq!(
-        (hdfs.safe_percent("/data")?, hdfs.checksums()?),
-        (100.0, sums)
-    );
+    assert_eq!(hdfs.safe_percent("/data")?, 100.0);
+    assert_eq!(hdfs.checksums()?, sums);
     Ok(())
 }
 
@@ -228,7 +222,8 @@ fn a_new_node_is_filled_up_to_each_types_limit(hdfs: &mut Hdfs<'_>) -> Result<()
     let direct = json(hdfs.rackscope(&limited).env("HADOOP_HOME", "/none"))?;
     let planned = json(&mut hdfs.rackscope(&limited))?;
     let newcomer = |plan: &serde_json::Value| plan["nodes"][NEWCOMER]["bytes_after"].as_u64();
-    assert!(newcomer(&direct) > Some(0) && newcomer(&direct) == newcomer(&planned));
+    assert!(newcomer(&direct) > Some(0));
+    assert!(newcomer(&direct) == newcomer(&planned));
     let applied = json(&mut hdfs.rackscope(&["apply", "--execute", "--max-fill", "60"]))?;
     assert_eq!(applied["done"], planned["moves"], "{applied:#}");
 
@@ -292,7 +287,8 @@ fn fragments_know_racks_from_node_groups(cloud: &Cloud, hdfs: &mut Hdfs<'_>) -> 
     write_coded(hdfs, "/coded", 90)?;
     assert_eq!(hdfs.endangered("/coded")?, [""; 0]);
     assert_eq!(doctor(hdfs)?, [""; 0]);
-    hdfs.run(&[SHELL, "-rm", "-r", "/coded"]).map(drop)
+    hdfs.run(&[SHELL, "-rm", "-r", "/coded"])?;
+    Ok(())
 }
 
 fn dead_nodes_and_safe_mode_are_named(hdfs: &mut Hdfs<'_>) -> Result<()> {
