@@ -122,6 +122,7 @@ final class BlockReports {
     }
   }
 
+  /** Asks fsck which of these nodes' reports the NameNode waits for, and has those sent. */
   private void look(Step step, List<DatanodeInfo> nodes) throws InterruptedException {
     Map<String, Boolean> awaited = new HashMap<>();
     try {
@@ -146,18 +147,19 @@ final class BlockReports {
 
   /** A restarted DataNode is awaited too. Only a failover makes it most, or most of those that have reported to us. */
   private boolean showsNewFailover(Map<String, Boolean> awaited) {
-    List<String> witnesses = new ArrayList<>(awaited.keySet());
+    List<String> telling = new ArrayList<>(awaited.keySet());
     if (followsFailover) {
-      witnesses.removeIf(address -> !pauses.containsKey(address) || !pauses.get(address).hasReported);
+      telling.removeIf(address -> !pauses.containsKey(address) || !pauses.get(address).hasReported);
     }
-    long due = witnesses.stream().filter(awaited::get).filter(this::mayAsk).count();
-    return 2 * due > witnesses.size();
+    long due = telling.stream().filter(awaited::get).filter(this::mayAsk).count();
+    return 2 * due > telling.size();
   }
 
   private boolean mayAsk(String address) {
     return !pauses.containsKey(address) || System.nanoTime() - pauses.get(address).end > 0;
   }
 
+  /** Has one DataNode send a full report, and waits for it to reach the NameNode. */
   private void ask(DatanodeInfo node) throws InterruptedException {
     Pause pause = pauses.computeIfAbsent(node.getXferAddr(), address -> new Pause());
     pause.hasReported = false;

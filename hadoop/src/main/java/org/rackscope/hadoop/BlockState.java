@@ -63,46 +63,68 @@ final class BlockState {
   /** What the block would be like after a step. */
   void suppose(Step step, DatanodeInfo target) {
     Replica source = on(step.from, step);
-    if (source != null) {
-      replicas.add(new Replica(target, source.type, source.block));
-      replicas.removeIf(replica -> replica == source && !step.isCopy);
+    if (source == null) {
+      return;
+    }
+    replicas.add(new Replica(target, source.type, source.block));
+    if (!step.isCopy) {
+      replicas.remove(source);
     }
   }
 
   /** Why the step must be skipped, or null if it keeps every hard rule. */
   String objection(Step step, DatanodeInfo target, PlacementTable table) {
     Replica source = on(step.from, step);
-    List<DatanodeInfo> holders = holders();
     if (!isSettled) {
       return "the block is being written, or is corrupt";
-    } else if (source == null || !step.isCopy && !source.node.isInService()) {
+    }
+    if (source == null || !step.isCopy && !source.node.isInService()) {
       return "the source no longer holds the block, or is leaving";
-    } else if (replicas.stream().anyMatch(replica -> replica.node.equals(target))) {
+    }
+    if (replicas.stream().anyMatch(replica -> replica.node.equals(target))) {
       return "the target holds the block already";
-    } else if (step.isCopy) {
-      return holders.size() < wanted && !isErasureCoded ? null : "the block has all its replicas";
-    } else if (holders.size() != wanted) {
+    }
+
+    if (step.isCopy) {
+      boolean lacksReplicas = holders().size() < wanted && !isErasureCoded;
+      return lacksReplicas ? null : "the block has all its replicas";
+    }
+    return objectionToMove(source.node, target, table);
+  }
+
+  private String objectionToMove(DatanodeInfo source, DatanodeInfo target, PlacementTable table) {
+    List<DatanodeInfo> before = holders();
+    if (before.size() != wanted) {
       return "the block has too few or too many replicas";
-    } else if (table.find(source.node) == null || table.find(target) == null) {
+    }
+    if (table.find(source) == null || table.find(target) == null) {
       return "the source or the target is not in the topology";
-    } else if (table.crowdsHost(holders, source.node, target)) {
+    }
+    if (table.crowdsHost(before, source, target)) {
       return "the move would bring replicas together on a host";
     }
+
+    List<DatanodeInfo> after = holders();
+    after.set(after.indexOf(source), target);
+    return objectionByRacks(before, after, table);
+  }
+
+  /** The surveyed racks must not get worse, and nor must the NameNode's own, or it would keep the old replica. */
+  private static String objectionByRacks(List<DatanodeInfo> before, List<DatanodeInfo> after, PlacementTable table) {
     Function<DatanodeInfo, String> rack = node -> table.find(node) == null ? null : table.find(node).rack;
+    Function<DatanodeInfo, String> nameNodeRack = DatanodeInfo::getNetworkLocation;
     Function<DatanodeInfo, String> domain =
         node -> node.getUpgradeDomain() == null ? node.getXferAddr() : node.getUpgradeDomain();
-    List<DatanodeInfo> after = holders();
-    after.set(after.indexOf(source.node), target);
 
-    for (Function<DatanodeInfo, String> group : Arrays.asList(rack, DatanodeInfo::getNetworkLocation, domain)) {
-      if (counts(after, group).size() < counts(holders, group).size()) {
+    for (Function<DatanodeInfo, String> group : Arrays.asList(rack, nameNodeRack, domain)) {
+      if (counts(after, group).size() < counts(before, group).size()) {
         return "the move would leave the block in fewer racks or upgrade domains";
       }
     }
 
     // Where the survey saw no racks, the plan has gone by the NameNode's.
-    Function<DatanodeInfo, String> known = counts(after, rack).size() > 1 ? rack : DatanodeInfo::getNetworkLocation;
-    boolean isWorse = Collections.max(counts(after, known)) > Collections.max(counts(holders, known));
+    Function<DatanodeInfo, String> known = counts(after, rack).size() > 1 ? rack : nameNodeRack;
+    boolean isWorse = Collections.max(counts(after, known)) > Collections.max(counts(before, known));
     return isWorse ? "the move would make one rack's loss worse" : null;
   }
 

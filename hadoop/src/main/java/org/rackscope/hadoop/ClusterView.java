@@ -27,8 +27,11 @@ import org.apache.hadoop.hdfs.util.StripedBlockUtil;
 
 /** Asks the NameNode where a block is now, and which DataNodes are alive. */
 final class ClusterView {
+  /** How long the list of DataNodes, or of a file's blocks, is reused. Both are costly for the NameNode. */
   private static final long REPORT_NANOS = TimeUnit.SECONDS.toNanos(10);
+  /** A judgement: more than the transfers that can be under way at once. */
   private static final int FILES_REMEMBERED = 300;
+  /** Up to so many blocks, listing a whole file is taken to be cheaper than asking about each that is awaited. */
   private static final int BLOCKS_LISTED_OFTEN = 500;
   private static final Pattern OWNER = Pattern.compile("Block belongs to: (.*)");
   private static final Pattern REPLICA_DETAIL =
@@ -153,6 +156,7 @@ final class ClusterView {
       this.path = path;
     }
 
+    /** An answer that has the step's block and is no older than that: the shared listing, or else a fresh one. */
     LocatedBlocks ask(Step step, long oldestNanos) throws IOException {
       LocatedBlocks all = list(oldestNanos);
       if (oldestNanos == 0 || all.locatedBlockCount() > BLOCKS_LISTED_OFTEN) {
@@ -165,6 +169,7 @@ final class ClusterView {
       return all;
     }
 
+    /** All the file's blocks. Where they only serve to find a block's offset, an older list will do. */
     private synchronized LocatedBlocks list(long oldestNanos) throws IOException {
       boolean isShared = oldestNanos > 0 && blocks != null && blocks.locatedBlockCount() <= BLOCKS_LISTED_OFTEN;
       if (blocks == null || System.nanoTime() - listedAt > (isShared ? oldestNanos : REPORT_NANOS)) {

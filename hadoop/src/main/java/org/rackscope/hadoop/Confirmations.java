@@ -35,6 +35,7 @@ final class Confirmations {
     new Wait(step, nameservice, before, Outcome.DONE, bytes).lookSoon();
   }
 
+  /** For a replica that an earlier run copied, and whose source may still have to go. */
   void awaitEarlierCopy(Step step, Nameservice nameservice, BlockState now) {
     Wait wait = new Wait(step, nameservice, now, Outcome.ALREADY_DONE, 0);
     wait.wasOnTarget = true;
@@ -45,6 +46,7 @@ final class Confirmations {
     timer.shutdown();
   }
 
+  /** One step that waits. It looks less often the longer it has waited. */
   private final class Wait {
     private final Step step;
     private final Nameservice nameservice;
@@ -89,7 +91,9 @@ final class Confirmations {
     /** Returns whether the wait is over. */
     private boolean settle(BlockState block) {
       boolean isOnTarget = block != null && block.on(step.to, step) != null;
-      if (block == null || isOnTarget && (step.isCopy || block.on(step.from, step) == null)) {
+      boolean isComplete = isOnTarget && (step.isCopy || block.on(step.from, step) == null);
+      // A block that was deleted meanwhile needs nothing more.
+      if (block == null || isComplete) {
         if (!step.isCopy && success == Outcome.DONE) {
           room.giveBack(step.from, before.on(step.from, step).type, bytes);
         }
@@ -118,7 +122,8 @@ final class Confirmations {
 
       List<DatanodeInfo> gone = before.holders();
       gone.removeAll(block.holders());
-      if (step.isCopy || tries.ignoredHints > MOST_IGNORED_HINTS || isOnTarget && gone.size() != 1) {
+      boolean isUnclear = isOnTarget && gone.size() != 1;
+      if (step.isCopy || tries.ignoredHints > MOST_IGNORED_HINTS || isUnclear) {
         finish(tries.outcome, tries.detail);
         return;
       }

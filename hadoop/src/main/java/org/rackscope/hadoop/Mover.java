@@ -24,8 +24,11 @@ public final class Mover {
   public static void main(String[] arguments) {
     try {
       List<URI> fileSystems = Arrays.stream(arguments).skip(3).map(URI::create).collect(Collectors.toList());
-      run("execute".equals(arguments[0]), Integer.parseInt(arguments[1]), Double.parseDouble(arguments[2]),
-          fileSystems);
+      boolean executes = "execute".equals(arguments[0]);
+      int mostPerNode = Integer.parseInt(arguments[1]);
+      double maxFillPercent = Double.parseDouble(arguments[2]);
+
+      run(executes, mostPerNode, maxFillPercent, fileSystems);
       System.exit(0);
     } catch (IOException | InterruptedException | RuntimeException e) {
       Replies.say("error", Replies.firstLine(e));
@@ -46,7 +49,7 @@ public final class Mover {
     try (Nameservices nameservices = new Nameservices(pools, fileSystems, conf)) {
       List<Step> possible = withoutUnknownPools(steps, nameservices);
       if (executes) {
-        nameservices.takeSeats();
+        nameservices.lockAll();
         new StepRunner(nameservices, check, new StepQueue(possible, mostPerNode)).execute();
       } else {
         check.rehearse(possible, nameservices);

@@ -27,7 +27,7 @@ final class Nameservices implements Closeable {
     final ClusterView cluster;
     final BlockReports reports;
     /** Null in a dry run. */
-    BalancerSeat seat;
+    BalancerClient balancer;
     /** When a step first failed to reach it, on the clock of {@link System#nanoTime}. Null while steps do. */
     volatile Long silentSince;
 
@@ -136,10 +136,10 @@ final class Nameservices implements Closeable {
   }
 
   /** Takes the Balancer's lock in each. */
-  void takeSeats() throws IOException, InterruptedException {
+  void lockAll() throws IOException, InterruptedException {
     for (Nameservice nameservice : byUri.values()) {
-      nameservice.seat = new BalancerSeat(nameservice.uri, conf);
-      if (nameservice.seat.isUpgrading()) {
+      nameservice.balancer = new BalancerClient(nameservice.uri, conf);
+      if (nameservice.balancer.isUpgrading()) {
         throw new IOException("an HDFS upgrade of " + nameservice.uri
             + " is not finalised, and until it is moves would only fill the disks");
       }
@@ -149,8 +149,8 @@ final class Nameservices implements Closeable {
   @Override
   public void close() {
     for (Nameservice nameservice : byUri.values()) {
-      if (nameservice.seat != null) {
-        nameservice.seat.close();
+      if (nameservice.balancer != null) {
+        nameservice.balancer.close();
       }
     }
   }

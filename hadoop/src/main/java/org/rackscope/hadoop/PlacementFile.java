@@ -28,7 +28,7 @@ public final class PlacementFile {
   private static final Map<String, PlacementFile> WATCHED = new ConcurrentHashMap<>();
   private static final long LARGEST_BYTES = 32 << 20;
   /** A file system that hangs must not keep the NameNode from starting. */
-  private static final long FIRST_READING_SECONDS = 5;
+  private static final long FIRST_READ_SECONDS = 5;
 
   private final String path;
   private volatile PlacementTable table;
@@ -39,7 +39,7 @@ public final class PlacementFile {
     this.path = path;
   }
 
-  /** Waits a moment for the first reading, without which the Balancer's first moves would ignore the hosts. */
+  /** Waits a moment for the first read, without which the Balancer's first moves would ignore the hosts. */
   public static PlacementFile watch(String path) {
     return WATCHED.computeIfAbsent(path, unused -> {
       PlacementFile file = new PlacementFile(path);
@@ -51,7 +51,7 @@ public final class PlacementFile {
       Future<?> first = reader.submit(file::reload);
       reader.scheduleWithFixedDelay(file::reload, 1, 1, TimeUnit.SECONDS);
       try {
-        first.get(FIRST_READING_SECONDS, TimeUnit.SECONDS);
+        first.get(FIRST_READ_SECONDS, TimeUnit.SECONDS);
       } catch (InterruptedException e) {
         Thread.currentThread().interrupt();
       } catch (ExecutionException | TimeoutException e) {

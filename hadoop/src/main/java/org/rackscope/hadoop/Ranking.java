@@ -5,19 +5,35 @@ import java.util.LinkedHashMap;
 import java.util.function.IntPredicate;
 
 /**
- * Rackscope's placement strategy over numbered nodes: the twin of {@code src/placement/ranked.rs},
- * which explains it. Not safe for several threads.
+ * Says which node should get the next replica. It is the twin of {@code src/placement/ranked.rs}, and shared
+ * test vectors hold the two together. Nodes, hosts and racks are numbers. Not safe for several threads.
+ *
+ * <p>Two figures order the nodes, and for both the lowest wins. The <em>spread rank</em> says how well the node
+ * would spread the block over hosts and racks. Among equals, the <em>key</em> is the time that the node would
+ * need to read its part of the present file, so that faster disks get more of it.
  */
 public final class Ranking {
   public static final int NONE = -1;
   /** The rank of a node that spreads a block as well as any, and only costs a trip between racks. */
   public static final int LESS_HANDY = 1;
+  /**
+   * How much a node's bytes of other files count: too little to skew a large file, but enough to spread many
+   * one-block files.
+   */
   private static final double EARLIER_FILES = 1.0 / 16;
+  /** The lowest bits of a key hold the node's number, so that no two keys are equal. */
   private static final long NODE_BITS = (1 << 20) - 1;
+  /**
+   * Half of the new block counts, which rounds a share to the nearest block. The hair more gives ties to the
+   * faster node.
+   */
   private static final double HALFWAY = 0.5 + 1.0 / 1024;
+  /** A judgement of how many files are written at once. One that is forgotten starts afresh. */
   private static final int FILES_REMEMBERED = 1000;
   /** A node that was away makes up at most this many blocks, so that it is not flooded on its return. */
   private static final int MOST_BLOCKS_BEHIND = 64;
+  /** For each replica on the same host. It outweighs a less handy rack. */
+  private static final int SHARED_HOST_PENALTY = 2;
   /** HDFS queues a block for ever until it is on two racks, so that comes before any host. */
   private static final int ONE_RACK_PENALTY = 1 << 20;
   /** For fragments, each of these outweighs any number of the next. A group has at most 16. */
@@ -74,14 +90,7 @@ public final class Ranking {
       files.remove(files.keySet().iterator().next());
     }
     if (file != last) {
-      for (int at = 0; at < last.size; at++) {
-        entries[last.nodes[at]] = 0;
-        rekey(last.nodes[at]);
-      }
-      for (int at = 0; at < file.size; at++) {
-        entries[file.nodes[at]] = at + 1;
-        rekey(file.nodes[at]);
-      }
+      switchFrom(last);
     }
     if (bytes != blockBytes) {
       blockBytes = bytes;
@@ -91,11 +100,24 @@ public final class Ranking {
     }
   }
 
+  /** Only the nodes that hold some of either file get another key. */
+  private void switchFrom(FileBytes last) {
+    for (int at = 0; at < last.size; at++) {
+      entries[last.nodes[at]] = 0;
+      rekey(last.nodes[at]);
+    }
+    for (int at = 0; at < file.size; at++) {
+      entries[file.nodes[at]] = at + 1;
+      rekey(file.nodes[at]);
+    }
+  }
+
   /** After {@link #begin}: the block is an erasure-coded group, of which a rack should get at most so many. */
   public void spreadAsFragments(int rackShare) {
     fragmentShare = rackShare;
   }
 
+  /** Works a node's key out again. The bits of a positive double sort as its value does. */
   private void rekey(int node) {
     double own = entries[node] == 0 ? 0 : file.bytes[entries[node] - 1];
     double bytes = own + blockBytes * HALFWAY + Math.max(0, allBytes[node] - own) * EARLIER_FILES;
@@ -104,7 +126,9 @@ public final class Ranking {
 
   /** Counts a new replica of the present block. */
   public void count(int node) {
-    entries[node] = entries[node] == 0 ? file.add(node) : entries[node];
+    if (entries[node] == 0) {
+      entries[node] = file.add(node);
+    }
     file.bytes[entries[node] - 1] += blockBytes;
     allBytes[node] += blockBytes;
     rekey(node);
@@ -147,12 +171,16 @@ public final class Ranking {
     int node = next(0, Long.MAX_VALUE, one, other);
     while (node != NONE) {
       int rank = spreadRank(chosen, count, node);
-      if ((rank < bestRank || rank == bestRank && keys[node] < bestKey) && rank >= 0 && accepts.test(node)) {
+      boolean isBetter = rank < bestRank || rank == bestRank && keys[node] < bestKey;
+      if (isBetter && rank != NONE && accepts.test(node)) {
         best = node;
         bestRank = rank;
         bestKey = keys[node];
       }
-      node = next(node + 1, bestRank == 0 ? bestKey : Long.MAX_VALUE, one, other);
+
+      // Once a node of the ideal rank is found, only a lower key can beat it.
+      long highestKey = bestRank == 0 ? bestKey : Long.MAX_VALUE;
+      node = next(node + 1, highestKey, one, other);
     }
     return best;
   }
@@ -186,12 +214,15 @@ public final class Ranking {
       return beyondShare * BEYOND_SHARE_PENALTY + onHost * HOST_MATE_PENALTY + inRack * RACK_MATE_PENALTY;
     }
     if (inOneRack) {
-      return 2 * onHost + (inRack > 0 ? ONE_RACK_PENALTY : 0);
+      return SHARED_HOST_PENALTY * onHost + (inRack > 0 ? ONE_RACK_PENALTY : 0);
     }
-    return 2 * onHost + (count == 2 && inRack == 0 ? LESS_HANDY : 0);
+    return SHARED_HOST_PENALTY * onHost + (count == 2 && inRack == 0 ? LESS_HANDY : 0);
   }
 
-  /** Takes over from an earlier ranking. {@code earlier} has each node's number there, or {@link #NONE}. */
+  /**
+   * Takes over how much each node has been given from an earlier ranking, when nodes or weights have changed.
+   * A new node starts level with the median. {@code earlier} has each node's number there, or {@link #NONE}.
+   */
   public void inherit(Ranking old, int[] earlier) {
     double[] times = Arrays.stream(earlier).filter(node -> node != NONE)
         .mapToDouble(node -> old.allBytes[node] / old.weights[node]).sorted().toArray();

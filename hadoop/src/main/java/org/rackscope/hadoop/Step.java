@@ -36,6 +36,7 @@ final class Step {
   String hopelessNode;
   private Tries tries;
 
+  /** Reads action, block id, source, target, path and pool, parted by tabs. The last two are in Base64. */
   Step(String line) {
     String[] fields = line.split("\t", -1);
     isCopy = "copy".equals(fields[0]);

@@ -11,13 +11,18 @@ import java.util.Map;
 import java.util.Set;
 import java.util.function.LongSupplier;
 
-/** Hands out steps in the plan's order, as far as each node's pace allows, and one at a time for a block. */
+/**
+ * Hands out steps in the plan's order, as far as each node's {@link NodePace} allows, and one at a time for a block.
+ *
+ * <p>A node is <em>troubled</em> when it has failed or been busy for minutes. Its steps are set aside, and recalled
+ * now and then so that one can test it. When nothing else is left they are handed out to be reported as failed.
+ */
 final class StepQueue {
   /** How far a step may overtake. The plan puts the most endangered blocks first. */
   private static final int LOOK_AHEAD = 5000;
   /** Where the NameNode drops nothing, copying must not run on without end. */
   private static final int MOST_BUSY_BLOCKS = 3000;
-  /** Nobody announces the end of a rest. */
+  /** How often a waiting caller looks again, since nothing signals that a node's rest has ended. */
   private static final long WAKE_MS = 250;
 
   private final LinkedList<Step> waiting;
@@ -77,6 +82,7 @@ final class StepQueue {
     return waiting.isEmpty() && busyBlocks.size() == trials.size();
   }
 
+  /** Puts the steps that were set aside back at the front. */
   private void recall(long now) {
     waiting.addAll(0, setAside);
     setAside.clear();
@@ -84,6 +90,10 @@ final class StepQueue {
     recalledAt = now;
   }
 
+  /**
+   * Starts the earliest step that may start, and sets aside those of troubled nodes on the way. Null if none
+   * may.
+   */
   private Step startFirst(long now) {
     Set<Object> passedOver = new HashSet<>();
     Iterator<Step> steps = waiting.iterator();
@@ -91,14 +101,17 @@ final class StepQueue {
       Step step = steps.next();
       String hopeless = hopelessNode(step, now);
       boolean isNextOfItsBlock = passedOver.add(step.blockKey) && !busyBlocks.contains(step.blockKey);
-      if (isNextOfItsBlock && hopeless != null && !givesUp || setAsideBlocks.contains(step.blockKey)) {
+      boolean waitsForItsNode = isNextOfItsBlock && hopeless != null && !givesUp;
+      if (waitsForItsNode || setAsideBlocks.contains(step.blockKey)) {
         steps.remove();
         setAside.add(step);
         setAsideBlocks.add(step.blockKey);
         continue;
       }
 
-      boolean mayStart = hopeless != null || pace(step.from).isFree(now) && pace(step.to).isFree(now);
+      // A step that is to be given up needs no free node.
+      boolean areBothFree = pace(step.from).isFree(now) && pace(step.to).isFree(now);
+      boolean mayStart = hopeless != null || areBothFree;
       if (isNextOfItsBlock && mayStart) {
         steps.remove();
         start(step, hopeless);

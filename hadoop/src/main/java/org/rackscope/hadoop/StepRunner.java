@@ -16,7 +16,9 @@ import org.rackscope.hadoop.Nameservices.Nameservice;
  * shows now says what is left to do, so a run can be killed anywhere.
  */
 final class StepRunner {
+  /** Each takes a thread and a socket of this machine. It is a judgement: the limit for each node binds first. */
   private static final int MOST_TRANSFERS = 200;
+  /** A judgement: enough to outlast a brief fault, without keeping a bad step for long. */
   private static final int MOST_FAILURES_OF_A_STEP = 4;
   /** On top of the retries of Hadoop's own client, which see it through an ordinary failover. */
   private static final long NAMENODE_REST_MS = 5000;
@@ -56,6 +58,7 @@ final class StepRunner {
     confirmations.close();
   }
 
+  /** One try at a step. If the NameNode fails, the step is queued again, until it has been silent for too long. */
   private void attempt(Step step) throws InterruptedException {
     Nameservice nameservice = nameservices.of(step);
     Long silentSince = nameservice.silentSince;
@@ -80,7 +83,9 @@ final class StepRunner {
     ClusterView cluster = nameservice.cluster;
     BlockState block = cluster.locate(step);
     DatanodeStorageReport target = cluster.liveNodes().get(step.to);
-    if (block != null && target != null && !step.isCopy && block.on(step.from, step) != null) {
+    boolean isPendingMove = block != null && target != null && !step.isCopy && block.on(step.from, step) != null;
+    if (isPendingMove) {
+      // After a failover the NameNode drops the source only if these nodes have sent their block reports.
       List<DatanodeInfo> nodes = block.holders();
       nodes.add(target.getDatanodeInfo());
       if (nameservice.reports.prepare(step, nodes)) {
@@ -110,7 +115,7 @@ final class StepRunner {
   private void transfer(Step step, Nameservice nameservice, BlockState block, DatanodeInfo target) {
     BlockState.Replica source = block.on(step.from, step);
     try {
-      nameservice.seat.transfer(source, target, source.typeOfCopy(step), !step.isCopy);
+      nameservice.balancer.transfer(source, target, source.typeOfCopy(step), !step.isCopy);
     } catch (IOException e) {
       check.room.giveBack(step.to, source.typeOfCopy(step), source.block.getNumBytes());
       backOff(step, nameservice, block, e);
@@ -120,6 +125,7 @@ final class StepRunner {
     confirmations.awaitCopy(step, nameservice, block);
   }
 
+  /** Decides what a failed transfer means: a pinned replica, a busy node, or a fault. */
   private void backOff(Step step, Nameservice nameservice, BlockState block, IOException e) {
     String busyNode = busyNode(step, e);
     if (e instanceof BlockPinningException) {
@@ -129,7 +135,7 @@ final class StepRunner {
       queue.repeat(step);
     } else {
       queue.noteFailure(step);
-      nameservice.seat.renewKeys();
+      nameservice.balancer.renewKeys();
       repeatAfterFailure(step, e);
     }
   }

@@ -7,11 +7,17 @@ import java.util.Comparator;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Set;
+import java.util.function.IntPredicate;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.net.Node;
 import org.rackscope.hadoop.Ranking;
 
-/** The choice of one block's nodes. It keeps Hadoop's collections right after every replica. */
+/**
+ * Chooses the DataNodes for one block. {@link Ranking} says which node is best; this class adds what only the
+ * NameNode knows: storage types, free space, load, and where the writer is. Nodes are known by their numbers
+ * in {@link RackscopeLiveNodes}. Hadoop's own collections are kept right after every replica, so that its
+ * stock policy can take over at any point.
+ */
 final class RackscopeChoice {
   /** What Hadoop's hook was given. */
   static final class Request {
@@ -52,7 +58,7 @@ final class RackscopeChoice {
   private static final int USUAL_REPLICAS_IN_A_RACK = 2;
 
   private final RackscopeChooser chooser;
-  private final RackscopeRoster roster;
+  private final RackscopeLiveNodes live;
   private final Ranking ranking;
   private final Request request;
   private final List<DatanodeStorageInfo> scratch = new ArrayList<>(1);
@@ -61,38 +67,40 @@ final class RackscopeChoice {
   /** The writer's own DataNode and its rack, where the block is new and they are known. */
   private final int local;
   private final int localRack;
+  /** The nodes that have a replica so far. Only the first {@code count} are set. */
   private final int[] chosen;
   private int count;
 
   RackscopeChoice(
-      RackscopeChooser chooser, RackscopeRoster roster, Request request, List<DatanodeStorageInfo> favoured) {
+      RackscopeChooser chooser, RackscopeLiveNodes live, Request request, List<DatanodeStorageInfo> favoured) {
     this.chooser = chooser;
-    this.roster = roster;
+    this.live = live;
     this.request = request;
-    ranking = roster.ranking;
+    ranking = live.ranking;
 
     int all = favoured.size() + request.wanted;
-    int evenShare = (all - 1) / roster.racksInService + 1;
+    int evenShare = (all - 1) / live.racksInService + 1;
     rackShare = chooser.placesFragments ? evenShare : Math.max(evenShare, USUAL_REPLICAS_IN_A_RACK);
 
     boolean isNew = request.results.isEmpty() && request.writer != null;
-    local = isNew && chooser.prefersLocal ? roster.numberOf(request.writer) : NONE;
-    localRack = isNew ? roster.rackNumberOf(request.writer) : NONE;
+    local = isNew && chooser.prefersLocal ? live.numberOf(request.writer) : NONE;
+    localRack = isNew ? live.rackNumberOf(request.writer) : NONE;
 
     chosen = new int[all];
     favoured.forEach(this::note);
     request.results.forEach(this::note);
   }
 
+  /** Counts a replica that Hadoop had before this choice began. */
   private void note(DatanodeStorageInfo replica) {
-    int node = roster.numberOf(replica.getDatanodeDescriptor());
+    int node = live.numberOf(replica.getDatanodeDescriptor());
     // A replica that is being decommissioned does not keep its host taken.
     if (node != NONE && replica.getDatanodeDescriptor().isInService()) {
       chosen[count++] = node;
     }
   }
 
-  /** Stops short where no node is left. */
+  /** Adds the missing replicas of a block of this file to the request. Stops short where no node is left. */
   void fill(String path) {
     ranking.begin(path, Math.max(request.blockSize, 1));
     if (chooser.placesFragments) {
@@ -101,7 +109,7 @@ final class RackscopeChoice {
 
     // The scarce type goes first: the common one can still find other hosts afterwards.
     List<StorageType> types = new ArrayList<>(request.types.keySet());
-    types.sort(Comparator.comparingInt(roster::nodesWith));
+    types.sort(Comparator.comparingInt(live::nodesWith));
     for (StorageType type : types) {
       boolean found = true;
       while (found && request.types.containsKey(type) && request.missing() > 0) {
@@ -110,6 +118,7 @@ final class RackscopeChoice {
     }
   }
 
+  /** Adds one replica: on the writer, else in its rack, else on the best node. Returns whether it did. */
   private boolean place(StorageType type) {
     int node;
     if (localSuits(type)) {
@@ -122,13 +131,16 @@ final class RackscopeChoice {
     if (node == NONE) {
       node = best(type, count);
     }
-    return node != NONE && !endsInOneRack(node) && take(node, storageOn(node, type, false));
+    if (node == NONE || endsInOneRack(node)) {
+      return false;
+    }
+    return take(node, storageOn(node, type, false));
   }
 
   /** HDFS would sooner fall back to another storage type, so such a last replica is left to it. */
   private boolean endsInOneRack(int node) {
     boolean isLast = request.missing() == 1;
-    return isLast && count > 0 && roster.racksInService > 1
+    return isLast && count > 0 && live.racksInService > 1
         && ranking.countInRack(chosen, count, ranking.rackOf(node)) == count;
   }
 
@@ -166,14 +178,16 @@ final class RackscopeChoice {
     if (rank <= Ranking.LESS_HANDY) {
       return comfortable;
     }
-    int spread = ranking.best(
-        chosen, taken, node -> ranking.spreadRank(chosen, taken, node) < rank && storageOn(node, type, false) != null);
-    return spread == NONE ? comfortable : spread;
+    IntPredicate spreadsBetter =
+        node -> ranking.spreadRank(chosen, taken, node) < rank && storageOn(node, type, false) != null;
+    int strained = ranking.best(chosen, taken, spreadsBetter);
+    return strained == NONE ? comfortable : strained;
   }
 
+  /** Whether the node's storage of this type is within {@code rackscope.placement.max-fill-percent}. */
   private boolean hasSpace(int number, StorageType type) {
     double spare = 0;
-    for (DatanodeStorageInfo storage : roster.nodes[number].getStorageInfos()) {
+    for (DatanodeStorageInfo storage : live.nodes[number].getStorageInfos()) {
       if (storage.getStorageType() == type) {
         spare += storage.getRemaining() - chooser.leastFreeShare * storage.getCapacity();
       }
@@ -181,13 +195,13 @@ final class RackscopeChoice {
     return spare >= 0;
   }
 
-  /** HDFS calls a node busy at twice the average load, which a node with twice the PC is meant to have. */
+  /** HDFS calls a node busy at twice the average load, which a node with twice the speed is meant to have. */
   private boolean mayBeBusy(int number) {
-    int threads = roster.nodes[number].getXceiverCount();
+    int threads = live.nodes[number].getXceiverCount();
     if (!chooser.policy.considerLoad || threads <= FEW_TRANSFER_THREADS) {
       return false;
     }
-    double usual = chooser.stats.getInServiceXceiverAverage() * roster.relativeWeights[number];
+    double usual = chooser.stats.getInServiceXceiverAverage() * live.relativeWeights[number];
     return threads > chooser.policy.considerLoadFactor * usual;
   }
 
@@ -197,7 +211,7 @@ final class RackscopeChoice {
    */
   private DatanodeStorageInfo storageOn(int number, StorageType type, boolean comfortably) {
     BlockPlacementPolicyDefault policy = chooser.policy;
-    DatanodeDescriptor node = roster.nodes[number];
+    DatanodeDescriptor node = live.nodes[number];
     if (request.excluded.contains(node) || !policy.clusterMap.contains(node)) {
       return null;
     }
@@ -214,12 +228,13 @@ final class RackscopeChoice {
     return policy.chooseStorage4Block(node, request.blockSize, scratch, type);
   }
 
+  /** Records a new replica, for Hadoop and for the ranking. False if there is no storage to put it on. */
   private boolean take(int node, DatanodeStorageInfo storage) {
     if (storage == null) {
       return false;
     }
     request.results.add(storage);
-    request.excluded.add(roster.nodes[node]);
+    request.excluded.add(live.nodes[node]);
     request.types.computeIfPresent(storage.getStorageType(), (type, left) -> left > 1 ? left - 1 : null);
     chosen[count++] = node;
     ranking.count(node);

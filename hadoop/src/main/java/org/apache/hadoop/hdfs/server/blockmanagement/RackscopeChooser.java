@@ -36,7 +36,7 @@ final class RackscopeChooser {
   final double leastFreeShare;
   /** Null under node groups, which name the hosts themselves, if no file is set. */
   private final PlacementFile file;
-  private RackscopeRoster roster;
+  private RackscopeLiveNodes live;
   private volatile boolean hasLoggedFault;
 
   private RackscopeChooser(
@@ -105,11 +105,11 @@ final class RackscopeChooser {
   }
 
   private synchronized void choose(PlacementTable table, RackscopeChoice.Request request) {
-    if (roster == null || !roster.isCurrent(table)) {
-      roster = new RackscopeRoster(table, policy.clusterMap, roster);
+    if (live == null || !live.isCurrent(table)) {
+      live = new RackscopeLiveNodes(table, policy.clusterMap, live);
     }
     Call call = CALL.get();
-    new RackscopeChoice(this, roster, request, call.favoured).fill(call.path);
+    new RackscopeChoice(this, live, request, call.favoured).fill(call.path);
   }
 
   /** Anything thrown on the re-replication thread would end the NameNode. */

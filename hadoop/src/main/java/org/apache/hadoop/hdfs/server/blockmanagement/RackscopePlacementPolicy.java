@@ -19,7 +19,7 @@ import org.apache.hadoop.net.Node;
 import org.rackscope.hadoop.PlacementTable;
 
 /**
- * Places replicas on distinct hosts, in proportion to each DataNode's processing capacity.
+ * Places replicas on distinct hosts, in proportion to each DataNode's disk read speed.
  *
  * <p>It changes which nodes are chosen and which surplus replica goes, but not what HDFS demands of a
  * block. So the NameNode never copies a block for this policy's sake, and cannot be left copying and

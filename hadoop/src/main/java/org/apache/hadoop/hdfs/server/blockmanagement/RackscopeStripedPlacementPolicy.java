@@ -20,7 +20,7 @@ import org.rackscope.hadoop.PlacementTable;
 
 /**
  * Places the fragments of erasure-coded files: evenly over the racks, then on distinct hosts, then in
- * proportion to processing capacity. Unlike Hadoop's own policy, it tells racks from node groups.
+ * proportion to disk read speed. Unlike Hadoop's own policy, it tells racks from node groups.
  * Like {@link RackscopePlacementPolicy}, it demands no more of a group than HDFS does.
  */
 public class RackscopeStripedPlacementPolicy extends BlockPlacementPolicyRackFaultTolerant {
@@ -59,7 +59,7 @@ public class RackscopeStripedPlacementPolicy extends BlockPlacementPolicyRackFau
 
   @Override
   protected String getRack(DatanodeInfo node) {
-    return RackscopeRoster.rackOf(node, clusterMap);
+    return RackscopeLiveNodes.rackOf(node, clusterMap);
   }
 
   /** Of two copies of a fragment, the one in the fuller rack goes, or else the one on the fuller host. */
@@ -81,8 +81,8 @@ public class RackscopeStripedPlacementPolicy extends BlockPlacementPolicyRackFau
     Comparator<DatanodeStorageInfo> byRackMates =
         Comparator.comparingInt(copy -> byRack.get(getRack(copy.getDatanodeDescriptor())).size());
     Comparator<DatanodeStorageInfo> crowding = byRackMates.thenComparingLong(copy -> {
-      String host = RackscopeRoster.hostOf(copy.getDatanodeDescriptor(), table, clusterMap);
-      return holders.stream().filter(node -> RackscopeRoster.hostOf(node, table, clusterMap).equals(host)).count();
+      String host = RackscopeLiveNodes.hostOf(copy.getDatanodeDescriptor(), table, clusterMap);
+      return holders.stream().filter(node -> RackscopeLiveNodes.hostOf(node, table, clusterMap).equals(host)).count();
     });
 
     List<DatanodeStorageInfo> worst = new ArrayList<>(copies);

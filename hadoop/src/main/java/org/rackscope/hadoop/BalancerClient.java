@@ -30,7 +30,7 @@ import org.apache.hadoop.net.NetUtils;
 import org.apache.hadoop.security.token.Token;
 
 /** The Balancer's lock and its means of moving a block: its tokens, its SASL and its request. */
-final class BalancerSeat implements Closeable {
+final class BalancerClient implements Closeable {
   private static final Path LOCK = new Path("/system/balancer.id");
   /** A killed holder's lease runs out after a minute, and recovering it takes a little longer. */
   private static final long LOCK_WAIT_NANOS = TimeUnit.SECONDS.toNanos(90);
@@ -44,7 +44,7 @@ final class BalancerSeat implements Closeable {
   private volatile KeyManager keys;
   private long keysFetchedAt = System.nanoTime();
 
-  BalancerSeat(URI fileSystem, Configuration conf) throws IOException, InterruptedException {
+  BalancerClient(URI fileSystem, Configuration conf) throws IOException, InterruptedException {
     this.conf = conf;
     connector = lock(fileSystem, conf);
     keys = connector.getKeyManager();

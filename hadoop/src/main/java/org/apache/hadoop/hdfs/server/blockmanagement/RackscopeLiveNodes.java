@@ -1,13 +1,16 @@
 package org.apache.hadoop.hdfs.server.blockmanagement;
 
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
 import java.util.EnumMap;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Function;
 import org.apache.hadoop.fs.StorageType;
@@ -21,7 +24,11 @@ import org.rackscope.hadoop.Ranking;
  * The live DataNodes, numbered for a {@link Ranking}. Hosts come from the table, but racks from the
  * NameNode: its own rack check must agree with every choice, also while it has an old topology cached.
  */
-final class RackscopeRoster {
+final class RackscopeLiveNodes {
+  /**
+   * One usual heartbeat. A node's state can change while the number of nodes does not, so the list is made
+   * anew.
+   */
   private static final long FRESH_NANOS = TimeUnit.SECONDS.toNanos(3);
 
   final DatanodeDescriptor[] nodes;
@@ -37,38 +44,64 @@ final class RackscopeRoster {
   private final PlacementTable table;
   private final long madeAt = System.nanoTime();
 
-  RackscopeRoster(PlacementTable table, NetworkTopology cluster, RackscopeRoster earlier) {
+  RackscopeLiveNodes(PlacementTable table, NetworkTopology cluster, RackscopeLiveNodes earlier) {
     this.table = table;
     this.cluster = cluster;
-    List<Node> leaves = cluster.getLeaves(NodeBase.ROOT);
-    Comparator<DatanodeDescriptor> asListed = Comparator.comparingInt(node -> {
-      PlacementTable.Row row = table.find(node);
-      return row == null ? Integer.MAX_VALUE : row.position;
-    });
-    nodes = leaves.stream().filter(DatanodeDescriptor.class::isInstance).map(DatanodeDescriptor.class::cast)
-        .sorted(asListed).toArray(DatanodeDescriptor[]::new);
+    nodes = inTableOrder(table, cluster);
     for (DatanodeDescriptor node : nodes) {
       numbers.put(node, numbers.size());
       for (StorageType type : node.getStorageTypes()) {
         nodesByType.merge(type, 1, Integer::sum);
       }
     }
-    long racks = Arrays.stream(nodes).filter(DatanodeDescriptor::isInService).map(node -> rackOf(node, cluster))
-        .distinct().count();
-    racksInService = (int) Math.max(1, racks);
+    racksInService = Math.max(1, countRacksInService());
 
-    PlacementTable.Row[] rows = Arrays.stream(nodes).map(table::find).toArray(PlacementTable.Row[]::new);
-    double[] known = Arrays.stream(rows).filter(Objects::nonNull).mapToDouble(row -> row.weight).sorted().toArray();
-    double typical = known.length == 0 ? 1 : known[known.length / 2];
-    double[] weights = Arrays.stream(rows).mapToDouble(row -> row == null ? typical : row.weight).toArray();
+    double[] weights = weights();
     double mean = Arrays.stream(weights).average().orElse(1);
     relativeWeights = Arrays.stream(weights).map(weight -> weight / mean).toArray();
 
-    int[] hosts = number(node -> hostOf(node, table, cluster), new HashMap<>());
-    ranking = new Ranking(hosts, number(node -> rackOf(node, cluster), rackNumbers), weights);
+    int[] hosts = numberGroups(node -> hostOf(node, table, cluster), new HashMap<>());
+    int[] racks = numberGroups(node -> rackOf(node, cluster), rackNumbers);
+    ranking = new Ranking(hosts, racks, weights);
     if (earlier != null) {
-      ranking.inherit(earlier.ranking, Arrays.stream(nodes).mapToInt(earlier::numberOf).toArray());
+      int[] earlierNumbers = Arrays.stream(nodes).mapToInt(earlier::numberOf).toArray();
+      ranking.inherit(earlier.ranking, earlierNumbers);
     }
+  }
+
+  /** The NameNode's DataNodes in the table's order, which breaks ties. Those that the table lacks come last. */
+  private static DatanodeDescriptor[] inTableOrder(PlacementTable table, NetworkTopology cluster) {
+    List<DatanodeDescriptor> found = new ArrayList<>();
+    for (Node leaf : cluster.getLeaves(NodeBase.ROOT)) {
+      if (leaf instanceof DatanodeDescriptor) {
+        found.add((DatanodeDescriptor) leaf);
+      }
+    }
+
+    found.sort(Comparator.comparingInt(node -> {
+      PlacementTable.Row row = table.find(node);
+      return row == null ? Integer.MAX_VALUE : row.position;
+    }));
+    return found.toArray(new DatanodeDescriptor[0]);
+  }
+
+  private int countRacksInService() {
+    Set<String> racks = new HashSet<>();
+    for (DatanodeDescriptor node : nodes) {
+      if (node.isInService()) {
+        racks.add(rackOf(node, cluster));
+      }
+    }
+    return racks.size();
+  }
+
+  /** Each node's weight in the table. One that the table lacks gets the median of the others. */
+  private double[] weights() {
+    PlacementTable.Row[] rows = Arrays.stream(nodes).map(table::find).toArray(PlacementTable.Row[]::new);
+    double[] known = Arrays.stream(rows).filter(Objects::nonNull).mapToDouble(row -> row.weight).sorted().toArray();
+    double median = known.length == 0 ? 1 : known[known.length / 2];
+
+    return Arrays.stream(rows).mapToDouble(row -> row == null ? median : row.weight).toArray();
   }
 
   /** With node groups a location is {@code /rack/host}, but that of a stranger may lack the host. */
@@ -78,11 +111,13 @@ final class RackscopeRoster {
     return cluster != null && cluster.isNodeGroupAware() && lastSlash > 0 ? location.substring(0, lastSlash) : location;
   }
 
+  /** By the table, or for a DataNode that it lacks by the node group, if there are node groups. */
   static String hostOf(DatanodeDescriptor node, PlacementTable table, NetworkTopology cluster) {
     return cluster.isNodeGroupAware() && table.find(node) == null ? node.getNetworkLocation() : table.hostOf(node);
   }
 
-  private int[] number(Function<DatanodeDescriptor, String> name, Map<String, Integer> groups) {
+  /** Gives each node the number of its host or rack, and notes each name's number in {@code groups}. */
+  private int[] numberGroups(Function<DatanodeDescriptor, String> name, Map<String, Integer> groups) {
     return Arrays.stream(nodes).map(name).mapToInt(key -> groups.computeIfAbsent(key, k -> groups.size())).toArray();
   }
 
