@@ -1,4 +1,4 @@
-//! The command line.
+//! Parses the command line, runs the command that it names, and prints the answer.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -10,6 +10,9 @@ use rackscope_input::Encoding;
 
 use crate::commands::{apply, doctor, export, infer, init, keys, plan, simulate, survey};
 use crate::console::{self, Answer, Misuse};
+use crate::watch;
+
+pub(crate) use crate::flag_values::bytes;
 
 /// Finds the hosts and racks behind a Hadoop cluster's VMs, tells Hadoop, and repairs block placement
 #[derive(Parser)]
@@ -50,7 +53,7 @@ enum Command {
     Apply(apply::Apply),
     Simulate(simulate::Simulate),
     Doctor(doctor::Doctor),
-    Watch(crate::watch::Watch),
+    Watch(watch::Watch),
     Keys(keys::Keys),
     /// Write the man pages and shell completions
     #[command(hide = true)]
@@ -59,62 +62,63 @@ enum Command {
     },
 }
 
+/// Runs the program, and returns its exit code.
 pub(crate) fn run() -> ExitCode {
     let arguments = match Arguments::try_parse() {
         Ok(arguments) => arguments,
-        Err(error)
-            if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") =>
-        {
-            let text = error.to_string();
-            let problem = text
-                .trim_start_matches("error: ")
-                .split("\n\n")
-                .next()
-                .unwrap_or_default();
-            let problem = problem.split_whitespace().collect::<Vec<_>>().join(" ");
-            return console::conclude(Err(Misuse(format!("{problem}. See --help")).into()), true);
-        }
-        Err(error) => error.exit(),
+        Err(error) => return refuse_arguments(&error),
     };
     console::set_encoding(arguments.encoding);
-    let result = match arguments.command {
-        Command::Init(command) => command.run(),
-        Command::Survey(command) => command.run(),
-        Command::Infer(command) => command.run(),
-        Command::Export(command) => command.run(),
-        Command::Plan(command) => command.run(),
-        Command::Apply(command) => command.run(),
-        Command::Simulate(command) => command.run(),
-        Command::Doctor(command) => command.run(),
-        Command::Watch(command) => command.run(),
-        Command::Keys(command) => command.run(),
-        Command::WriteManual { folder } => write_manual(&folder),
-    };
+
+    let result = arguments.command.run();
     console::conclude(result, arguments.json)
 }
 
+impl Command {
+    fn run(self) -> Result<Answer> {
+        match self {
+            Self::Init(command) => command.run(),
+            Self::Survey(command) => command.run(),
+            Self::Infer(command) => command.run(),
+            Self::Export(command) => command.run(),
+            Self::Plan(command) => command.run(),
+            Self::Apply(command) => command.run(),
+            Self::Simulate(command) => command.run(),
+            Self::Doctor(command) => command.run(),
+            Self::Watch(command) => command.run(),
+            Self::Keys(command) => command.run(),
+            Self::WriteManual { folder } => write_manual(&folder),
+        }
+    }
+}
+
+/// Ends a run whose arguments were not accepted. A caller that gave `--json` is promised a JSON
+/// object even then. Anything else is left to clap, which also treats `--help` as an "error".
+fn refuse_arguments(error: &clap::Error) -> ExitCode {
+    let wants_json = std::env::args_os().any(|argument| argument == "--json");
+    if !wants_json || !error.use_stderr() {
+        error.exit();
+    }
+
+    let misuse = Misuse(format!("{}. See --help", problem_in_one_line(error)));
+    console::conclude(Err(misuse.into()), wants_json)
+}
+
+/// The first paragraph of clap's message. The others give the usage and tips.
+fn problem_in_one_line(error: &clap::Error) -> String {
+    let text = error.to_string();
+    let mut paragraphs = text.trim_start_matches("error: ").split("\n\n");
+    let problem = paragraphs.next().unwrap_or_default();
+
+    let words: Vec<&str> = problem.split_whitespace().collect();
+    words.join(" ")
+}
+
+/// Writes the man pages and the shell completions that the packages ship.
 fn write_manual(folder: &Path) -> Result<Answer> {
     clap_mangen::generate_to(Arguments::command(), folder)?;
     for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
         clap_complete::generate_to(shell, &mut Arguments::command(), "rackscope", folder)?;
     }
     Ok(Answer::new(serde_json::json!({})))
-}
-
-/// A number above zero and at most `MOST`.
-pub(crate) fn up_to<const MOST: u32>(text: &str) -> Result<f64, String> {
-    let number = text
-        .trim_end_matches('%')
-        .parse()
-        .ok()
-        .filter(|&number| number > 0.0 && number <= f64::from(MOST));
-    number.ok_or_else(|| format!("give a number above 0 and at most {MOST}"))
-}
-
-/// Bytes, with suffixes that are powers of 1024, as in Hadoop.
-pub(crate) fn bytes(text: &str) -> Result<u64, &'static str> {
-    parse_size::Config::new()
-        .with_binary()
-        .parse_size(text)
-        .map_err(|_| "give a size such as 500G or 1048576")
 }

@@ -1,19 +1,26 @@
-//! Tables with one row for each configured node.
+//! Updates a table that has one row for each configured VM, such as `pc.csv`.
 
 use std::collections::BTreeMap;
 
 use crate::config::Config;
 
-/// Puts fresh rows in place of old ones. A configured node without a fresh row keeps its old one, with its old date.
-pub(crate) fn refresh<T>(
-    rows: &mut Vec<T>,
-    fresh: Vec<T>,
+/// Puts fresh rows in place of old ones, in the order of the configuration. A VM without a fresh row
+/// keeps its old one, with its old date. A VM that is no longer configured loses its row.
+pub(crate) fn refresh<Row>(
+    rows: &mut Vec<Row>,
+    fresh: Vec<Row>,
     config: &Config,
-    node: fn(&T) -> &String,
+    node_of: fn(&Row) -> &String,
 ) {
-    let mut by_node: BTreeMap<String, T> = BTreeMap::new();
-    for row in rows.drain(..).chain(fresh) {
-        by_node.insert(node(&row).clone(), row);
+    let old = std::mem::take(rows);
+    let mut latest_by_node = BTreeMap::new();
+    for row in old.into_iter().chain(fresh) {
+        latest_by_node.insert(node_of(&row).clone(), row);
     }
-    rows.extend(config.nodes.iter().filter_map(|name| by_node.remove(name)));
+
+    for name in &config.nodes {
+        if let Some(row) = latest_by_node.remove(name) {
+            rows.push(row);
+        }
+    }
 }

@@ -1,4 +1,6 @@
-//! Fresh read speeds on their way into `pc.csv` and the history.
+//! Fresh disk read speeds (PC) on their way into the history and `pc.csv`.
+//!
+//! That takes two steps, because `watch` smooths each speed by its history in between.
 
 use rackscope::history::PcSample;
 use rackscope::names::some_of;
@@ -10,21 +12,25 @@ use crate::console;
 use crate::folder::Contents;
 use crate::rows::refresh;
 
-/// One node's figure from one round.
+/// One VM's read speed, from one benchmark or estimate.
 pub(crate) struct Speed {
+    /// The speed, as a row of `pc.csv`.
     pub row: Capacity,
+    /// How far the speed varied, and whether it fell while it was measured.
     pub spread: Spread,
 }
 
 impl Speed {
-    /// `slices_mb_s` is empty for an estimate, and from an agent of the first release.
+    /// `slices_mb_s` is the speed in equal slices of the benchmark's time. If that shows a fall, the
+    /// row gets the later speed. It is empty for an estimate, and from an agent of the first release.
     pub(crate) fn new(mut row: Capacity, slices_mb_s: &[f64]) -> Self {
         let spread = Spread::of_benchmark(&mut row, slices_mb_s);
         Self { row, spread }
     }
 }
 
-pub(crate) fn record(contents: &mut Contents, speeds: &[Speed]) {
+/// The first step: adds the speeds to the history, as they were measured.
+pub(crate) fn add_to_history(contents: &mut Contents, speeds: &[Speed]) {
     for Speed { row, .. } in speeds {
         let sample = PcSample {
             at: console::unix_time(),
@@ -35,8 +41,9 @@ pub(crate) fn record(contents: &mut Contents, speeds: &[Speed]) {
     }
 }
 
-/// Puts recorded speeds in the tables. Returns a note if any has fallen.
-pub(crate) fn adopt(
+/// The second step: puts the speeds in the table, each with a spread that also covers its latest
+/// figures in the history. Returns a note if any speed has fallen.
+pub(crate) fn put_in_table(
     contents: &mut Contents,
     speeds: Vec<Speed>,
     config: &Config,
@@ -55,14 +62,16 @@ pub(crate) fn adopt(
         rows.push(row);
         spreads.push(spread);
     }
+
     refresh(&mut contents.capacities, rows, config, |row| &row.node);
     refresh(&mut contents.spreads, spreads, config, |row| &row.node);
 
-    (!falls.is_empty()).then(|| {
-        format!(
-            "The read speed fell on {}, as when a disk's burst credit runs out. pc.csv has the lower figure. VMs \
-             that read faster may still be bursting.",
-            some_of(falls)
-        )
-    })
+    if falls.is_empty() {
+        return None;
+    }
+    Some(format!(
+        "The read speed fell on {}, as when a disk's burst credit runs out. pc.csv has the lower figure. VMs \
+         that read faster may still be bursting.",
+        some_of(falls)
+    ))
 }

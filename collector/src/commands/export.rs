@@ -1,16 +1,18 @@
-//! `export`: the files for Hadoop, its managers and other tools, from `topology.yaml` as it stands.
+//! `export`: writes the files for Hadoop, its managers and other tools again, from `topology.yaml` as
+//! it stands. It is for after an edit of that file, and for bringing in the operator's own lists of hosts.
 
 use std::path::PathBuf;
 
 use anyhow::Result;
-use rackscope::hadoop::{DataNode, read_datanodes};
+use rackscope::hadoop::DataNode;
 use serde_json::json;
 
-use crate::console::{self, Answer};
-use crate::exports;
-use crate::folder::{Folder, FromArgument};
-use crate::namenode::{Cluster, Detail, NameNodeArguments};
-use crate::publish::{self, Admissions};
+use crate::admissions::Admissions;
+use crate::console::Answer;
+use crate::datanodes::ClusterArguments;
+use crate::folder::{Folder, FromArgument, Surveyed};
+use crate::namenode::Detail;
+use crate::{exports, overview, publish};
 
 /// Rewrite the files for Hadoop, Ambari, Cloudera Manager, Ansible and Kubernetes from topology.yaml
 #[derive(clap::Args)]
@@ -30,83 +32,72 @@ pub(crate) struct Export {
     cluster: ClusterArguments,
 }
 
-/// Where to learn about the DataNodes.
-#[derive(Clone, Default, clap::Args)]
-pub(crate) struct ClusterArguments {
-    /// The output of `hdfs dfsadmin -report`; - for standard input
-    #[arg(long, value_name = "FILE")]
-    pub dfs_report: Option<PathBuf>,
-    #[command(flatten)]
-    pub namenodes: NameNodeArguments,
-}
-
-impl ClusterArguments {
-    pub(crate) fn report(&self) -> Result<Option<Vec<DataNode>>> {
-        let read = |path: &PathBuf| Ok(read_datanodes(console::open(path)?)?);
-        self.dfs_report.as_ref().map(read).transpose()
-    }
-
-    /// The report wins, since Hadoop 2's JMX lacks the racks. Empty if there is neither.
-    pub(crate) fn datanodes(
-        &self,
-        cluster: Option<&Cluster>,
-        detail: Detail,
-    ) -> Result<Vec<DataNode>> {
-        let listed = cluster.map_or(Ok(Vec::new()), |cluster| cluster.datanodes(detail));
-        let Some(mut report) = self.report()? else {
-            return listed;
-        };
-
-        // Only the NameNodes know the pools and the volumes.
-        let mut listed = listed.unwrap_or_default();
-        listed.retain(|datanode| report.iter().any(|known| known.address == datanode.address));
-        report.append(&mut listed);
-        Ok(DataNode::merge(report))
-    }
-}
-
 impl Export {
+    /// It leaves `topology.yaml` itself as it is.
     pub(crate) fn run(self) -> Result<Answer> {
-        let (folder, mut topology, contents) = Folder::open(&self.from.from)?;
+        let mut surveyed = Folder::open(&self.from.from)?;
         let cluster = self.cluster.namenodes.connect()?;
         let datanodes = self.cluster.datanodes(cluster.as_ref(), Detail::Nodes)?;
 
-        let mut notes = Vec::from_iter(topology.join_twins(&datanodes));
-        notes.extend(publish::cautions(&topology, &contents.witnesses));
-        if datanodes.is_empty() {
-            notes.push("hosts.json is also HDFS's include list. Before using it, export with --namenode or --dfs-report, so that no DataNode is left out.".to_owned());
+        // The DataNodes may show that a name and an address in the topology are one VM.
+        let mut notes = Vec::new();
+        if let Some(note) = surveyed.topology.join_twins(&datanodes) {
+            notes.push(note);
         }
+        notes.extend(cautions(&surveyed, &datanodes));
 
-        let change = folder.change()?;
+        notes.extend(self.write(&surveyed, datanodes)?);
+
+        Ok(describe(&surveyed, &notes))
+    }
+
+    /// Writes all the files in one change. Returns notes.
+    fn write(&self, surveyed: &Surveyed, datanodes: Vec<DataNode>) -> Result<Vec<String>> {
+        let Surveyed {
+            folder,
+            topology,
+            contents,
+        } = surveyed;
         let admissions = Admissions {
             operators_file: self.hosts_file.as_deref(),
             datanodes,
         };
-        notes.extend(publish::hadoop_files(
-            &change,
-            &topology,
-            &contents,
-            &admissions,
-        )?);
         let cloudera_hosts = self.cloudera_hosts.as_deref();
-        notes.extend(exports::put(
-            &change,
-            &topology,
-            &contents.witnesses,
-            cloudera_hosts,
-        )?);
+
+        let change = folder.change()?;
+        let mut notes = publish::hadoop_files(&change, topology, contents, &admissions)?;
+        let export_notes = exports::put(&change, topology, &contents.witnesses, cloudera_hosts)?;
         change.commit()?;
 
-        let files = exports::FILES.map(|name| folder.shown(name));
-        let mut answer =
-            Answer::new(json!({ "folder": folder.path(), "exports": files, "notes": notes }));
-        answer.say(format_args!(
-            "Wrote Hadoop's files for {} into {}.",
-            publish::shape(&topology),
-            folder.path().display()
-        ));
-        answer.list("For other tools, as docs/inventories.md explains", &files);
-        answer.list("Notes", &notes);
-        Ok(answer)
+        notes.extend(export_notes);
+        Ok(notes)
     }
+}
+
+/// What could go wrong when Hadoop is given these files.
+fn cautions(surveyed: &Surveyed, datanodes: &[DataNode]) -> Vec<String> {
+    let mut cautions = overview::cautions(&surveyed.topology, &surveyed.contents.witnesses);
+    if datanodes.is_empty() {
+        cautions.push(
+            "hosts.json is also HDFS's include list. Before using it, export with --namenode or --dfs-report, so that no DataNode is left out."
+                .to_owned(),
+        );
+    }
+    cautions
+}
+
+fn describe(surveyed: &Surveyed, notes: &[String]) -> Answer {
+    let folder = &surveyed.folder;
+    let files = exports::FILES.map(|name| folder.shown(name));
+    let mut answer =
+        Answer::new(json!({ "folder": folder.path(), "exports": files, "notes": notes }));
+
+    answer.say(format_args!(
+        "Wrote Hadoop's files for {} into {}.",
+        overview::shape(&surveyed.topology),
+        folder.path().display()
+    ));
+    answer.list("For other tools, as docs/inventories.md explains", &files);
+    answer.list("Notes", notes);
+    answer
 }

@@ -1,4 +1,6 @@
-//! `init`: a new cluster's configuration and keys.
+//! `init`: writes a new cluster's configuration and keys, two files for the collector and two for the agents.
+//!
+//! A *probe directory* is where an agent writes the file that it reads to measure a disk's speed.
 
 use std::path::PathBuf;
 
@@ -9,18 +11,20 @@ use rackscope_input::probe_dirs::ProbeDirs;
 use rackscope_wire::{AgentKeys, CollectorKeys, KEYS_VERSION};
 use serde_json::json;
 
-use super::keys::{self, AGENT_KEYS};
+use super::key_files::{self, AGENT_KEYS, Identities};
 use crate::config;
 use crate::console::{self, Answer, Misuse, counted};
 
 const AGENT_SETTINGS: &str = "agent.yaml";
+/// The version of the format of that file.
+const AGENT_SETTINGS_VERSION: u32 = 1;
+/// All that this command writes.
 const FILES: [&str; 4] = [
     config::KEYS_FILE_NAME,
     AGENT_KEYS,
     AGENT_SETTINGS,
     config::FILE_NAME,
 ];
-const PUBLIC: u32 = 0o644;
 
 /// Write a new cluster's configuration and keys
 #[derive(clap::Args)]
@@ -46,27 +50,19 @@ pub(crate) struct Init {
 }
 
 impl Init {
+    /// It writes nothing if any of its files exists.
     pub(crate) fn run(self) -> Result<Answer> {
         let nodes = read_workers_of_groups(console::open(&self.nodes)?, &self.groups)?;
         let probe_dirs = self.probe_dirs()?;
         self.refuse_to_overwrite()?;
 
         self.save_keys()?;
-        keys::save(
-            &self.dir.join(AGENT_SETTINGS),
-            PUBLIC,
-            "The same on every VM. See docs/configuration.md.",
-            &json!({ "version": 1, "data_dirs": probe_dirs.directories }),
-        )?;
-        keys::save(
-            &self.dir.join(config::FILE_NAME),
-            PUBLIC,
-            "The collector's settings. See docs/configuration.md.",
-            &json!({ "version": config::VERSION, "nodes": nodes }),
-        )?;
+        self.save_settings(&nodes, &probe_dirs)?;
+
         Ok(self.describe(&nodes, &probe_dirs))
     }
 
+    /// The directories of `--data-dir`, or one for each disk that `--hdfs-site` gives HDFS.
     fn probe_dirs(&self) -> Result<ProbeDirs> {
         let Some(path) = &self.hdfs_site else {
             let mut given = ProbeDirs::default();
@@ -77,7 +73,9 @@ impl Init {
         };
 
         let data_dirs = hdfs_site::data_dirs(path)?;
-        if data_dirs.iter().all(|directory| directory.is_dir()) {
+        // Only on a DataNode can we see which of the directories are on one disk.
+        let is_on_a_datanode = data_dirs.iter().all(|directory| directory.is_dir());
+        if is_on_a_datanode {
             Ok(ProbeDirs::on_this_machine(&data_dirs))
         } else {
             Ok(ProbeDirs::from_paths_alone(&data_dirs))
@@ -97,8 +95,9 @@ impl Init {
         Ok(())
     }
 
+    /// Makes an identity for each side, and has each trust only the other's.
     fn save_keys(&self) -> Result<()> {
-        let (agent, collector) = keys::new_identities()?;
+        let Identities { agent, collector } = Identities::generate()?;
         let agent_keys = AgentKeys {
             version: KEYS_VERSION,
             identity: agent.clone(),
@@ -111,8 +110,21 @@ impl Init {
             next: None,
         };
 
-        keys::save_collector_keys(&self.dir.join(config::KEYS_FILE_NAME), &collector_keys)?;
-        keys::save_agent_keys(&self.dir.join(AGENT_KEYS), &agent_keys)
+        key_files::save_collector_keys(&self.dir.join(config::KEYS_FILE_NAME), &collector_keys)?;
+        key_files::save_agent_keys(&self.dir.join(AGENT_KEYS), &agent_keys)
+    }
+
+    fn save_settings(&self, nodes: &[String], probe_dirs: &ProbeDirs) -> Result<()> {
+        key_files::save_settings(
+            &self.dir.join(AGENT_SETTINGS),
+            "The same on every VM. See docs/configuration.md.",
+            &json!({ "version": AGENT_SETTINGS_VERSION, "data_dirs": probe_dirs.directories }),
+        )?;
+        key_files::save_settings(
+            &self.dir.join(config::FILE_NAME),
+            "The collector's settings. See docs/configuration.md.",
+            &json!({ "version": config::VERSION, "nodes": nodes }),
+        )
     }
 
     fn describe(&self, nodes: &[String], probe_dirs: &ProbeDirs) -> Answer {
@@ -127,7 +139,11 @@ impl Init {
             counted(nodes.len() as u64, "VM")
         ));
         answer.list("Notes", &probe_dirs.notes);
+        answer.list("Next", &self.next_steps(probe_dirs));
+        answer
+    }
 
+    fn next_steps(&self, probe_dirs: &ProbeDirs) -> Vec<String> {
         let settings = self.shown(AGENT_SETTINGS);
         let mut next = Vec::new();
         if probe_dirs.directories.is_empty() {
@@ -135,15 +151,17 @@ impl Init {
                 "To measure PC, list a directory on each data disk under data_dirs in {settings}"
             ));
         } else if self.hdfs_site.is_some() {
-            let directories = probe_dirs
+            let directories: Vec<String> = probe_dirs
                 .directories
                 .iter()
-                .map(|path| path.display().to_string());
+                .map(|path| path.display().to_string())
+                .collect();
             next.push(format!(
                 "On every VM, make these for the user rackscope-agent: {}",
-                directories.collect::<Vec<_>>().join(", ")
+                directories.join(", ")
             ));
         }
+
         next.push(format!(
             "Copy {settings} and {} to /etc/rackscope on every VM, and start rackscope-agent there",
             self.shown(AGENT_KEYS)
@@ -152,10 +170,10 @@ impl Init {
             "rackscope survey --config {}",
             self.shown(config::FILE_NAME)
         ));
-        answer.list("Next", &next);
-        answer
+        next
     }
 
+    /// The path of one of the files, for a message.
     fn shown(&self, name: &str) -> String {
         self.dir.join(name).display().to_string()
     }

@@ -1,4 +1,8 @@
-//! What Hadoop's files held when `on_change` last succeeded, to tell whether they have changed since.
+//! A summary of Hadoop's files at one moment. That of the last success of `on_change` is stored, to
+//! tell whether the files have since changed enough to run it again.
+//!
+//! The weights in `placement.txt` shift a little with every measurement, so they are compared with
+//! some slack. All else must be the same to the byte.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -11,43 +15,34 @@ use serde::{Deserialize, Serialize};
 
 use crate::folder;
 
+/// The version of the stored form.
 const VERSION: u32 = 1;
-/// A node's share of new blocks may drift this far from what was delivered. It is the usual threshold of a plan.
-const MATERIAL_CHANGE: f64 = 0.05;
+/// A VM's share of new blocks may drift by this fraction of what was delivered. It is the usual
+/// threshold of a plan.
+const MOST_DRIFT: f64 = 0.05;
 
+/// The summary, which is stored as JSON.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Delivery {
     version: u32,
-    /// By file name. That of `placement.txt` leaves the weights out.
+    /// A hash of each file, by name. That of `placement.txt` leaves the weights out.
     digests: BTreeMap<String, String>,
-    /// Each node's share of the weights, in the order of `placement.txt`.
+    /// Each VM's share of the sum of the weights, in the order of `placement.txt`.
     shares: Vec<f64>,
 }
 
 impl Delivery {
-    /// The files as they are now. One that cannot be read counts as empty.
+    /// Sums up the files in the output folder as they are now.
     pub(super) fn of(folder: &Path) -> Self {
-        let read = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap_or_default();
-        let fingerprint = |text: &str| STANDARD.encode(digest(&SHA256, text.as_bytes()));
-
-        let mut names = Vec::from(
-            [
-                folder::SCRIPT,
-                folder::TABLE,
-                folder::NODE_GROUP_SCRIPT,
-                folder::HOSTS_JSON,
-            ]
-            .map(str::to_owned),
-        );
-        names.extend(Way::ALL.map(folder::site_file));
         let mut digests = BTreeMap::new();
-        for name in names {
-            let text = read(&name);
-            digests.insert(name, fingerprint(&text));
+        for name in files_without_weights() {
+            let text = read_or_empty(folder, &name);
+            digests.insert(name, hash(&text));
         }
 
-        let (places, weights) = split_weights(&read(folder::PLACEMENT));
-        digests.insert(folder::PLACEMENT.to_owned(), fingerprint(&places));
+        let (places, weights) = split_weights(&read_or_empty(folder, folder::PLACEMENT));
+        digests.insert(folder::PLACEMENT.to_owned(), hash(&places));
+
         let total: f64 = weights.iter().sum();
         Self {
             version: VERSION,
@@ -62,7 +57,7 @@ impl Delivery {
         (delivery.version == VERSION).then_some(delivery)
     }
 
-    /// A sentence on each material difference.
+    /// A sentence on each file that has changed, or if none has, on weights that have drifted too far.
     pub(super) fn changes_since(&self, earlier: &Self) -> Vec<String> {
         let mut changes = Vec::new();
         for (name, digest) in &self.digests {
@@ -71,26 +66,56 @@ impl Delivery {
             }
         }
 
-        let has_drifted = |(now, then): (&f64, &f64)| (now - then).abs() > MATERIAL_CHANGE * then;
-        if changes.is_empty() && self.shares.iter().zip(&earlier.shares).any(has_drifted) {
+        if changes.is_empty() && self.has_drifted_from(earlier) {
             changes.push(format!("The weights in {} changed.", folder::PLACEMENT));
         }
         changes
     }
+
+    fn has_drifted_from(&self, earlier: &Self) -> bool {
+        let mut shares = self.shares.iter().zip(&earlier.shares);
+        shares.any(|(now, then)| (now - then).abs() > MOST_DRIFT * then)
+    }
 }
 
-/// `placement.txt` without its weights, and the weights.
+/// The names of all of Hadoop's files but `placement.txt`.
+fn files_without_weights() -> Vec<String> {
+    let mut names = vec![
+        folder::SCRIPT.to_owned(),
+        folder::TABLE.to_owned(),
+        folder::NODE_GROUP_SCRIPT.to_owned(),
+        folder::HOSTS_JSON.to_owned(),
+    ];
+    for method in Way::ALL {
+        names.push(folder::site_file(method));
+    }
+    names
+}
+
+fn read_or_empty(folder: &Path, name: &str) -> String {
+    std::fs::read_to_string(folder.join(name)).unwrap_or_default()
+}
+
+fn hash(text: &str) -> String {
+    STANDARD.encode(digest(&SHA256, text.as_bytes()))
+}
+
+/// Parts the text of `placement.txt` into that text without its weights, and the weights.
 fn split_weights(table: &str) -> (String, Vec<f64>) {
+    /// A VM's line is `/RACK HOST WEIGHT NAME...`. The first and the last line have no such column.
     const WEIGHT_COLUMN: usize = 2;
+
     let mut places = String::new();
     let mut weights = Vec::new();
     for line in table.lines() {
         let mut words: Vec<&str> = line.split(' ').collect();
-        if let Some(Ok(weight)) = words.get(WEIGHT_COLUMN).map(|word| word.parse::<f64>()) {
+        if let Some(word) = words.get(WEIGHT_COLUMN)
+            && let Ok(weight) = word.parse::<f64>()
+        {
             weights.push(weight);
             words.remove(WEIGHT_COLUMN);
         }
-        places += &words.join(" ");
+        places.push_str(&words.join(" "));
         places.push('\n');
     }
     (places, weights)
@@ -100,26 +125,40 @@ fn split_weights(table: &str) -> (String, Vec<f64>) {
 mod tests {
     use super::*;
 
-    fn delivery(first_row: &str, second_weight: f64) -> Delivery {
+    /// The summary of a folder that has only a `placement.txt`, with these rows.
+    fn delivery(rows: &str) -> Delivery {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join(folder::PLACEMENT);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        let table = format!("rackscope-placement 1\n{first_row} a\n/r h2 {second_weight} b\nend\n");
-        std::fs::write(path, table).unwrap();
+        std::fs::write(path, format!("rackscope-placement 1\n{rows}\nend\n")).unwrap();
         Delivery::of(folder.path())
     }
 
-    #[test]
-    fn only_a_new_place_or_a_clearly_new_share_is_a_change() {
-        let json = serde_json::to_string(&delivery("/r h1 60", 30.0)).unwrap();
-        let told = Delivery::from_json(&json).unwrap();
-        let changes = |row, weight| delivery(row, weight).changes_since(&told).concat();
+    /// What these rows change, after a delivery of two VMs with the weights 60 and 30.
+    fn changes(rows: &str) -> String {
+        let stored = serde_json::to_string(&delivery("/r h1 60 a\n/r h2 30 b")).unwrap();
+        let delivered = Delivery::from_json(&stored).unwrap();
+        delivery(rows).changes_since(&delivered).concat()
+    }
 
-        assert_eq!(changes("/r h1 61", 29.5), "");
-        assert_eq!(changes("/r h1 120", 60.0), "");
-        assert!(changes("/r h1 60", 25.0).starts_with("The weights"));
+    #[test]
+    fn weights_with_much_the_same_shares_are_no_change() {
+        assert_eq!(changes("/r h1 61 a\n/r h2 29.5 b"), "");
+        assert_eq!(changes("/r h1 120 a\n/r h2 60 b"), "");
+    }
+
+    #[test]
+    fn a_clearly_new_share_is_a_change() {
         assert_eq!(
-            changes("/r h2 60", 30.0),
+            changes("/r h1 60 a\n/r h2 25 b"),
+            "The weights in hadoop/plugin/placement.txt changed."
+        );
+    }
+
+    #[test]
+    fn a_new_host_is_a_change() {
+        assert_eq!(
+            changes("/r h2 60 a\n/r h2 30 b"),
             "hadoop/plugin/placement.txt changed."
         );
     }

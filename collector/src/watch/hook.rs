@@ -1,97 +1,112 @@
-//! `on_change`. It is owed from the commit that changes Hadoop's files until it has succeeded, across restarts too.
+//! Runs the hook: the operator's `watch.on_change` command, which takes Hadoop's files to the NameNodes.
+//!
+//! It runs for either of two reasons, and both are kept in files, so that a restart loses neither. A
+//! run is *owed* from the commit of a new topology until the command has succeeded. And a run is needed
+//! if the files differ from their last *delivery*, as when the VMs' weights have drifted.
 
 use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use rackscope::topology::Change;
+use rackscope_input::printable;
 
 use super::delivery::Delivery;
+use super::log;
 use super::schedule::Job;
-use super::{Level, Watcher, log};
+use super::watcher::Watcher;
 use crate::folder;
 
-/// The changes of topology that the command has yet to hear of, a line each.
-const OWED: &str = ".on-change-owed";
-const DELIVERED: &str = ".on-change-delivered";
-const LONGEST_RUN: Duration = Duration::from_secs(300);
-/// The kernel's limit on one environment variable is 128 KiB.
+/// Exists while a run is owed. It has a line for each change that the command has yet to hear of.
+const OWED_FILE: &str = ".on-change-owed";
+/// The [`Delivery`] of the command's last success.
+const DELIVERED_FILE: &str = ".on-change-delivered";
+/// After this the command is killed, since no job runs meanwhile. A judgement, which the manual states.
+const LONGEST_RUN: Duration = Duration::from_mins(5);
+/// The changes are passed in one environment variable, which the kernel limits to 128 KiB.
 const MOST_CHANGES: usize = 100;
 
 impl Watcher {
-    fn owed(&self) -> Option<String> {
-        std::fs::read_to_string(self.folder.path().join(OWED)).ok()
+    /// Stages the record that a run is owed, with these changes after any that are still untold.
+    pub(super) fn owe_hook(&self, staged: &folder::Change<'_>, changes: &[Change]) -> Result<()> {
+        let untold = self.owed_changes().unwrap_or_default();
+        let mut lines: Vec<String> = untold.lines().map(str::to_owned).collect();
+        for change in changes {
+            lines.push(printable(&change.to_string()));
+        }
+
+        lines.truncate(MOST_CHANGES);
+        staged.put(OWED_FILE, &lines.join("\n"))
     }
 
-    pub(super) fn owe_hook(&self, commit: &folder::Change<'_>, changes: &[Change]) -> Result<()> {
-        let earlier = self.owed().unwrap_or_default();
-        let fresh = changes
-            .iter()
-            .map(|change| rackscope_input::printable(&change.to_string()));
-        commit.put(
-            OWED,
-            &earlier
-                .lines()
-                .map(str::to_owned)
-                .chain(fresh)
-                .take(MOST_CHANGES)
-                .collect::<Vec<_>>()
-                .join("\n"),
-        )
-    }
-
+    /// Runs the hook if there is anything to tell, and remembers whether it failed.
     pub(super) async fn tell_hadoop(&mut self) -> Result<()> {
-        let told = self.run_hook().await;
+        let told = self.run_hook_if_needed().await;
         self.is_hook_failing = told.is_err();
         told.context("Hadoop's files were written, but on_change failed")
     }
 
-    /// A failure is left to the topology job to report and to try again, so that it repeats no disk benchmark.
+    /// The same, for the jobs that only change weights. They must not fail because of the hook, since
+    /// a retry would repeat a disk benchmark. So trying it again is left to the topology job.
     pub(super) async fn tell_hadoop_unless_failing(&mut self) {
         if self.is_hook_failing {
             return;
         }
         if let Err(error) = self.tell_hadoop().await {
-            log(Level::Error, format_args!("{error:#}"));
+            log::error(format_args!("{error:#}"));
             self.schedule
                 .hasten(Job::Topology, self.fleet.config.watch.retry_after);
         }
     }
 
-    async fn run_hook(&self) -> Result<()> {
-        let owed = self.owed();
-        let command = self.fleet.config.watch.on_change.split_first();
-        if let Some((program, arguments)) = command
+    /// A run that is owed is also written off if the operator has since removed the command.
+    async fn run_hook_if_needed(&self) -> Result<()> {
+        let owed = self.owed_changes();
+        let was_owed = owed.is_some();
+
+        if let Some((program, arguments)) = self.fleet.config.watch.on_change.split_first()
             && self.contents.topology.is_some()
         {
-            // Taken first, so that a file that changes while the command runs is owed again.
+            // Taken before the command runs, so that a file that changes meanwhile is delivered again.
             let delivery = Delivery::of(self.folder.path());
-            let Some(changes) = owed.clone().or_else(|| self.changes_to(&delivery)) else {
-                return Ok(());
-            };
-            self.run_command(program, arguments, &changes).await?;
-
-            let change = self.folder.change()?;
-            change.put(DELIVERED, &serde_json::to_string(&delivery)?)?;
-            change.commit()?;
+            if let Some(changes) = owed.or_else(|| self.changes_since_delivered(&delivery)) {
+                self.run_command(program, arguments, &changes).await?;
+                self.record_delivered(&delivery)?;
+            }
         }
 
-        if owed.is_some() {
-            std::fs::remove_file(self.folder.path().join(OWED))?;
+        if was_owed {
+            std::fs::remove_file(self.folder.path().join(OWED_FILE))?;
         }
         Ok(())
     }
 
-    /// `None` if the command has been given these files, or ones much like them.
-    fn changes_to(&self, delivery: &Delivery) -> Option<String> {
-        let record = std::fs::read_to_string(self.folder.path().join(DELIVERED));
+    /// `None` if no run is owed. The text is empty if one is owed for the very first topology.
+    fn owed_changes(&self) -> Option<String> {
+        std::fs::read_to_string(self.folder.path().join(OWED_FILE)).ok()
+    }
+
+    /// How the files differ from the last delivery, a line each. `None` if they are much the same.
+    fn changes_since_delivered(&self, present: &Delivery) -> Option<String> {
+        let record = std::fs::read_to_string(self.folder.path().join(DELIVERED_FILE));
         let Some(delivered) = Delivery::from_json(&record.unwrap_or_default()) else {
             return Some("Hadoop's files are not known to have been delivered.".to_owned());
         };
-        let changes = delivery.changes_since(&delivered);
-        (!changes.is_empty()).then(|| changes.join("\n"))
+
+        let changes = present.changes_since(&delivered);
+        if changes.is_empty() {
+            return None;
+        }
+        Some(changes.join("\n"))
     }
 
+    fn record_delivered(&self, delivery: &Delivery) -> Result<()> {
+        let change = self.folder.change()?;
+        change.put(DELIVERED_FILE, &serde_json::to_string(delivery)?)?;
+        change.commit()
+    }
+
+    /// Runs the command without a shell, with its output going to our log, and waits for it.
     async fn run_command(&self, program: &str, arguments: &[String], changes: &str) -> Result<()> {
         let mut command = tokio::process::Command::new(program);
         command
@@ -101,10 +116,11 @@ impl Watcher {
             .stdin(Stdio::null())
             .stdout(std::io::stderr())
             .kill_on_drop(true);
-        let status = tokio::time::timeout(LONGEST_RUN, command.status())
+
+        let ended = tokio::time::timeout(LONGEST_RUN, command.status())
             .await
             .context("it took over five minutes")?;
-        let status = status.with_context(|| format!("cannot run {program}"))?;
+        let status = ended.with_context(|| format!("cannot run {program}"))?;
         ensure!(status.success(), "{program} ended with {status}");
         Ok(())
     }

@@ -1,134 +1,173 @@
-//! Examines every NameNode, given or named by one that was. A standby's faults become the cluster's at the next failover.
+//! Finds and examines every NameNode: those that were given, and those that their settings or a
+//! Router name. Standbys are included, since their faults become the cluster's at the next failover.
+//!
+//! A *member* is a NameNode as settings name it: by its nameservice and its id there.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
 use anyhow::{Result, bail};
 use rackscope::hadoop::{DataNode, Finding, Severity, Way, diagnose};
 use rackscope::topology::Topology;
 
+use super::comparison::{self, Examined};
 use crate::namenode::{Member, NameNode};
 
+/// What `doctor` found, and how far it looked.
 #[derive(Default)]
 pub(super) struct Examination {
     /// The web addresses of the NameNodes that were examined.
     pub namenodes: Vec<String>,
     pub findings: Vec<Finding>,
+    /// A sentence on each thing that could not be checked.
     pub not_checked: Vec<String>,
 }
 
-/// What one NameNode showed.
-struct Examined {
-    name: String,
-    member: Option<Member>,
-    way: Option<Way>,
-    findings: Vec<Finding>,
+/// A member that is still to be visited.
+struct Lead {
+    member: Member,
+    /// The position in `Search::visited` of the server that named it.
+    named_by: usize,
 }
 
-struct Examiner<'a> {
+/// A NameNode that could not be examined.
+#[derive(PartialEq)]
+struct Failure {
+    severity: Severity,
+    problem: String,
+}
+
+/// The state of the walk from one NameNode to the next.
+struct Search<'a> {
     topology: &'a Topology,
-    /// It speaks for the active NameNodes only.
+    /// The DataNodes of `--dfs-report`, which speaks only for the active NameNodes.
     report: Option<&'a [DataNode]>,
+    /// Every server that was asked, whether it answered or not. Routers are among them.
     visited: Vec<NameNode>,
+    leads: VecDeque<Lead>,
     examined: Vec<Examined>,
-    /// Members that a NameNode has named, with the position of that one in `visited`.
-    named: VecDeque<(Member, usize)>,
-    failures: Vec<(Severity, String)>,
+    failures: Vec<Failure>,
 }
 
+/// Compares every NameNode that can be found with the topology. It fails only if none can be examined.
 pub(super) fn examine(
     given: Vec<NameNode>,
     topology: &Topology,
     report: Option<&[DataNode]>,
 ) -> Result<Examination> {
-    let mut examiner = Examiner {
+    let mut search = Search {
         topology,
         report,
         visited: Vec::new(),
+        leads: VecDeque::new(),
         examined: Vec::new(),
-        named: VecDeque::new(),
         failures: Vec::new(),
     };
     for namenode in given {
-        examiner.visit(namenode, Severity::Error);
+        search.visit(namenode, Severity::Error);
     }
-    while let Some((member, named_by)) = examiner.named.pop_front() {
-        examiner.visit_member(&member, named_by);
+    while let Some(lead) = search.leads.pop_front() {
+        search.follow(&lead);
     }
 
-    if examiner.examined.is_empty() {
-        let failures = examiner.failures.into_iter().map(|(_, problem)| problem);
-        bail!("{}", failures.collect::<Vec<_>>().join(" "));
+    if search.examined.is_empty() {
+        let problems: Vec<String> = search
+            .failures
+            .into_iter()
+            .map(|failure| failure.problem)
+            .collect();
+        bail!("{}", problems.join(" "));
     }
-    Ok(examiner.conclude())
+    Ok(search.conclude())
 }
 
-impl Examiner<'_> {
-    /// `severity` is that of getting no answer.
-    fn visit(&mut self, namenode: NameNode, severity: Severity) {
-        if let Err(error) = self.ask(&namenode) {
-            let problem = format!("{} was not examined: {error:#}.", namenode.name());
-            self.failures.push((severity, problem));
+impl Search<'_> {
+    /// Examines one server. If it does not answer, that is recorded with the severity `if_silent`.
+    fn visit(&mut self, server: NameNode, if_silent: Severity) {
+        if let Err(error) = self.ask(&server) {
+            self.failures.push(Failure {
+                severity: if_silent,
+                problem: format!("{} was not examined: {error:#}.", server.name()),
+            });
         }
-        self.visited.push(namenode);
+        self.visited.push(server);
     }
 
-    fn visit_member(&mut self, member: &Member, named_by: usize) {
-        let mut own_members = self.examined.iter().filter_map(|seen| seen.member.as_ref());
-        if own_members.any(|own| own.is(member)) || self.visited.iter().any(|seen| seen.is(member))
-        {
+    /// Visits a member that another server named, unless it has been visited already.
+    fn follow(&mut self, lead: &Lead) {
+        let member = &lead.member;
+        if self.has_visited(member) {
             return;
         }
 
-        let address = member.web_address.as_deref();
-        match address.map(|address| self.visited[named_by].peer(address)) {
-            // The address may be one that only the cluster's own machines can reach.
-            Some(Ok(namenode)) => self.visit(namenode, Severity::Warning),
-            _ => {
-                let problem = format!(
-                    "NameNode {} of {} was not examined: the settings give no web address for it.",
-                    member.id.as_deref().unwrap_or("1"),
-                    member.nameservice
-                );
-                let failure = (Severity::Warning, problem);
-                if !self.failures.contains(&failure) {
-                    self.failures.push(failure);
-                }
-            }
+        if let Some(address) = &member.web_address
+            && let Ok(namenode) = self.visited[lead.named_by].peer(address)
+        {
+            // Silence is only a warning, since the address may work only from inside the cluster.
+            self.visit(namenode, Severity::Warning);
+            return;
+        }
+
+        let failure = Failure {
+            severity: Severity::Warning,
+            problem: format!(
+                "NameNode {} of {} was not examined: the settings give no web address for it.",
+                member.id.as_deref().unwrap_or("1"),
+                member.nameservice
+            ),
+        };
+        if !self.failures.contains(&failure) {
+            self.failures.push(failure);
         }
     }
 
-    fn ask(&mut self, namenode: &NameNode) -> Result<()> {
-        let position = self.visited.len();
-        let status = namenode.status()?;
-        let info = namenode.info()?;
+    /// Whether a NameNode has said that it is this member, or a server at its address has been asked.
+    fn has_visited(&self, member: &Member) -> bool {
+        let mut identified = self.examined.iter().filter_map(|seen| seen.member.as_ref());
+        identified.any(|known| known.is(member))
+            || self.visited.iter().any(|server| server.is(member))
+    }
+
+    /// Takes leads from a server, and examines it if it is a NameNode. A Router only gives leads.
+    fn ask(&mut self, server: &NameNode) -> Result<()> {
+        let status = server.status()?;
+        let info = server.info()?;
         if info.is_router() {
-            let members = namenode.routed_members()?.into_iter();
-            self.named
-                .extend(members.map(|(member, _)| (member, position)));
+            for (member, _is_active) in server.routed_members()? {
+                self.add_lead(member);
+            }
             return Ok(());
         }
 
-        let settings = namenode.settings()?;
-        let members = settings.members().into_iter();
-        self.named.extend(members.map(|member| (member, position)));
+        let settings = server.settings()?;
+        for member in settings.members() {
+            self.add_lead(member);
+        }
+
         let datanodes = match self.report {
             Some(report) if status.is_active() => report.to_vec(),
             _ => info.datanodes()?,
         };
         self.examined.push(Examined {
-            name: namenode.name(),
+            name: server.name(),
             member: settings.own_member(),
-            way: Way::selected_by(|key| settings.values.get(key).map(String::as_str)),
+            method: Way::selected_by(|key| settings.values.get(key).map(String::as_str)),
             findings: diagnose(self.topology, &datanodes, &settings.values),
         });
         Ok(())
     }
 
+    /// Notes a member named by the server that is being asked, which will be the next in `visited`.
+    fn add_lead(&mut self, member: Member) {
+        let named_by = self.visited.len();
+        self.leads.push_back(Lead { member, named_by });
+    }
+
     fn conclude(self) -> Examination {
-        let mut findings = merged_findings(&self.examined);
-        findings.extend(differences(&self.examined));
+        let mut findings = comparison::merged_findings(&self.examined);
+        findings.extend(comparison::differences(&self.examined));
+
         let mut not_checked = Vec::new();
-        for (severity, problem) in self.failures {
+        for Failure { severity, problem } in self.failures {
             not_checked.push(problem.clone());
             findings.push(Finding {
                 check: "unreachable-namenode",
@@ -137,64 +176,11 @@ impl Examiner<'_> {
                 remedy: "Start it, or give an address that reaches it as --namenode.",
             });
         }
+
         Examination {
             namenodes: self.examined.into_iter().map(|seen| seen.name).collect(),
             findings,
             not_checked,
         }
     }
-}
-
-/// Each finding once. Among several NameNodes it names those that it is about.
-fn merged_findings(examined: &[Examined]) -> Vec<Finding> {
-    let mut merged: Vec<(&Finding, Vec<&str>)> = Vec::new();
-    for seen in examined {
-        for finding in &seen.findings {
-            let same = merged
-                .iter_mut()
-                .find(|(known, _)| known.problem == finding.problem);
-            match same {
-                Some((_, names)) => names.push(&seen.name),
-                None => merged.push((finding, vec![&seen.name])),
-            }
-        }
-    }
-
-    let named = |(finding, names): (&Finding, Vec<&str>)| {
-        let mut finding = finding.clone();
-        if examined.len() > 1 {
-            finding.problem = format!("On {}: {}", names.join(" and "), finding.problem);
-        }
-        finding
-    };
-    merged.into_iter().map(named).collect()
-}
-
-/// Nameservices whose NameNodes do not place blocks alike.
-fn differences(examined: &[Examined]) -> Vec<Finding> {
-    let mut by_nameservice = BTreeMap::<&str, Vec<&Examined>>::new();
-    for seen in examined {
-        if let Some(member) = &seen.member {
-            by_nameservice
-                .entry(&member.nameservice)
-                .or_default()
-                .push(seen);
-        }
-    }
-
-    let mut findings = Vec::new();
-    for (nameservice, set) in by_nameservice {
-        if let Some(other) = set.iter().find(|seen| seen.way != set[0].way) {
-            findings.push(Finding {
-                check: "namenodes-differ",
-                severity: Severity::Error,
-                problem: format!(
-                    "{} and {} have different placement policies, so a failover of {nameservice} changes where blocks go.",
-                    set[0].name, other.name
-                ),
-                remedy: "Give every NameNode the same settings, and restart those that changed.",
-            });
-        }
-    }
-    findings
 }

@@ -1,0 +1,89 @@
+//! What both the terminal and the HTML report say about a topology: its size, each VM's figures,
+//! and what could go wrong when Hadoop is given it.
+
+use std::net::IpAddr;
+
+use rackscope::names::split_port;
+use rackscope::tables::{Capacity, NetLoad};
+use rackscope::topology::{Node, Topology, Verdict, Witnesses};
+
+use crate::console::counted;
+use crate::folder::Contents;
+
+/// HDFS's default for `dfs.replication`.
+const USUAL_REPLICAS: usize = 3;
+
+/// One VM's row of `pc.csv` and its row of `netload.csv`. Each is `None` if it was never measured.
+pub(crate) type NodeRows<'a> = (Option<&'a Capacity>, Option<&'a NetLoad>);
+
+/// The topology's size, as in "16 VMs on 8 hosts in 2 racks".
+pub(crate) fn shape(topology: &Topology) -> String {
+    format!(
+        "{} on {} in {}",
+        counted(topology.nodes.len() as u64, "VM"),
+        counted(topology.hosts().count() as u64, "host"),
+        counted(topology.racks().count() as u64, "rack")
+    )
+}
+
+/// The rows of each VM, in the order of `topology.nodes`. A row may name its VM in any of its spellings.
+pub(crate) fn rows_by_node<'a>(topology: &Topology, contents: &'a Contents) -> Vec<NodeRows<'a>> {
+    let index = topology.index();
+
+    let mut capacities = vec![None; topology.nodes.len()];
+    for row in &contents.capacities {
+        if let Some(node) = index.find(&row.node) {
+            capacities[node] = Some(row);
+        }
+    }
+
+    let mut loads = vec![None; topology.nodes.len()];
+    for row in &contents.loads {
+        if let Some(node) = index.find(&row.node) {
+            loads[node] = Some(row);
+        }
+    }
+
+    capacities.into_iter().zip(loads).collect()
+}
+
+/// Notes on what could go wrong when Hadoop is given the files of this topology.
+pub(crate) fn cautions(topology: &Topology, witnesses: &Witnesses) -> Vec<String> {
+    let mut cautions = Vec::new();
+    if let Some(weak_evidence) = witnesses.caution(topology) {
+        cautions.push(weak_evidence);
+    }
+
+    let hosts = topology.hosts().count();
+    if hosts < USUAL_REPLICAS {
+        cautions.push(format!(
+            "Node groups and upgrade domains need a host for each replica. With {}, they leave blocks under-replicated; the placement policy does not.",
+            counted(hosts as u64, "host")
+        ));
+    }
+
+    if topology.verdict.racks == Verdict::Undetermined && topology.racks().count() == 1 {
+        cautions.push(
+            "No racks were seen, so topology.sh gives all VMs one. If Hadoop already knows their racks, keep those: give \
+             its table as --labels."
+                .to_owned(),
+        );
+    }
+
+    if !topology.nodes.iter().all(has_address) {
+        cautions.push(
+            "Hadoop asks topology.sh about addresses, and some nodes have only a name. Give --labels a node,address,rack table, \
+             or add addresses to topology.yaml and run `rackscope export`."
+                .to_owned(),
+        );
+    }
+    cautions
+}
+
+/// Whether an IP address is among the names by which this VM is known.
+fn has_address(node: &Node) -> bool {
+    node.machine.spellings().any(|spelling| {
+        let (host, _port) = split_port(spelling);
+        host.parse::<IpAddr>().is_ok()
+    })
+}
