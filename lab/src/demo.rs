@@ -1,4 +1,4 @@
-//! `cargo lab demo`: the whole job, on as much of a lab as the machine allows.
+//! `cargo lab demo`: a survey, a plan and a report, on as much of a lab as the machine allows.
 
 use std::path::Path;
 use std::process::Command;
@@ -13,45 +13,71 @@ use crate::process::output;
 use crate::scratch::Scratch;
 use crate::workspace;
 
-/// By host. They are close, since their offsets must stay within the 125 µs that a frame takes in a rack.
+/// By host: how fast its crystal runs. They are close, since their offsets must stay within the 125 µs that
+/// a frame takes in a rack.
 const CRYSTALS_PPM: [f64; 8] = [0.3, -0.9, 1.2, -0.3, 0.9, 0.0, -0.6, 0.6];
+/// About half the time for which a survey reads the clocks, so that the offsets stay small at both ends.
+const CRYSTALS_MEET_AFTER: Duration = Duration::from_secs(35);
+/// The number of `vm7`, which sends traffic so that the report has some network load to show.
+const CHATTERING_VM: usize = 6;
 
+/// The files of the recorded survey in `topology-out/example`.
+const RECORDED_FILES: [&str; 5] = [
+    "topology.yaml",
+    "rtt.csv",
+    "clocks.csv",
+    "pc.csv",
+    "netload.csv",
+];
+
+// The data on real HDFS: 512 blocks, which are small so that they are soon written and moved.
+const FILES: usize = 4;
+const BLOCKS_PER_FILE: usize = 128;
+const BLOCK_BYTES: usize = 64 << 10;
+
+/// Runs the demo, and leaves its results in the folder `out`. With `with_hdfs` it also repairs real HDFS.
 pub fn run(out: &Path, with_hdfs: bool) -> Result<()> {
     let out = &std::path::absolute(out)?;
     match Need::Namespaces.check() {
-        Ok(()) => live(out, with_hdfs)?,
+        Ok(()) => run_live(out, with_hdfs)?,
         Err(reason) => {
             step(&format!(
                 "No lab VMs can run here: {reason:#}.\nReplaying the recorded survey in topology-out/example instead"
             ));
-            std::fs::create_dir_all(out)?;
-            for name in [
-                "topology.yaml",
-                "rtt.csv",
-                "clocks.csv",
-                "pc.csv",
-                "netload.csv",
-            ] {
-                std::fs::copy(
-                    workspace::root().join("topology-out/example").join(name),
-                    out.join(name),
-                )?;
-            }
-            show(
-                workspace::rackscope()
-                    .arg("infer")
-                    .arg("--rtt")
-                    .arg(out.join("rtt.csv")),
-                out,
-            )?;
+            replay_recorded_survey(out)?;
             plan_on_simulated_blocks(out)?;
         }
     }
+
     println!("\nThe report is {}", out.join("report.html").display());
     Ok(())
 }
 
-fn live(out: &Path, with_hdfs: bool) -> Result<()> {
+fn replay_recorded_survey(out: &Path) -> Result<()> {
+    let example = workspace::root().join("topology-out/example");
+    std::fs::create_dir_all(out)?;
+    for name in RECORDED_FILES {
+        std::fs::copy(example.join(name), out.join(name))?;
+    }
+
+    let mut infer = workspace::rackscope();
+    infer.args(["infer", "--rtt"]).arg(out.join("rtt.csv"));
+    show(&mut infer, out)
+}
+
+fn run_live(out: &Path, with_hdfs: bool) -> Result<()> {
+    let cloud = start_and_survey(out)?;
+    if !with_hdfs {
+        return plan_on_simulated_blocks(out);
+    }
+    if let Err(reason) = needs::check_all(&[needs::JAVA]) {
+        println!("HDFS cannot run here: {reason:#}.");
+        return plan_on_simulated_blocks(out);
+    }
+    repair_real_hdfs(&cloud, out)
+}
+
+fn start_and_survey(out: &Path) -> Result<Cloud> {
     step(
         "Starting 16 agents on 8 hosts in 2 racks. The delays, crystals and disk limits are emulated, and vm7 chatters",
     );
@@ -63,69 +89,60 @@ fn live(out: &Path, with_hdfs: bool) -> Result<()> {
     cloud
         .network
         .wiring()
-        .skew(CRYSTALS_PPM.to_vec(), Duration::from_secs(35));
-    let chatter = cloud.chatter(6, cloud.network.collector_port())?;
+        .skew(CRYSTALS_PPM.to_vec(), CRYSTALS_MEET_AFTER);
+
+    let chatter = cloud.chatter(CHATTERING_VM, cloud.network.collector_port())?;
     show(&mut cloud.rackscope(&["survey"]), out)?;
     drop(chatter);
-    match needs::check_all(&[needs::JAVA]) {
-        Ok(()) if with_hdfs => on_real_hdfs(&cloud, out),
-        Err(reason) if with_hdfs => {
-            println!("HDFS cannot run here: {reason:#}.");
-            plan_on_simulated_blocks(out)
-        }
-        _ => plan_on_simulated_blocks(out),
-    }
+    Ok(cloud)
 }
 
+/// The VMs report this machine's own free space, however little that is. So the blocks are small, and the
+/// plan may fill the disks to the brim.
 fn plan_on_simulated_blocks(out: &Path) -> Result<()> {
     step("Planning on a simulated block map, placed by HDFS's default rules");
-    // The VMs report this machine's own free space, however little that is: hence small blocks and no limit on filling.
     let scratch = Scratch::new()?;
     let fsck = scratch.path.join("fsck.txt");
-    output(
-        workspace::rackscope()
-            .args([
-                "simulate",
-                "--files",
-                "32",
-                "--blocks",
-                "64",
-                "--block-size",
-                "1M",
-                "--from",
-            ])
-            .arg(out)
-            .arg("--write-fsck")
-            .arg(&fsck),
-    )?;
-    show(
-        workspace::rackscope()
-            .args(["plan", "--max-fill", "100"])
-            .arg("--fsck")
-            .arg(&fsck),
-        out,
-    )
+
+    let mut simulate = workspace::rackscope();
+    simulate.args(["simulate", "--files", "32", "--blocks", "64"]);
+    simulate.args(["--block-size", "1M"]);
+    simulate.arg("--from").arg(out);
+    simulate.arg("--write-fsck").arg(&fsck);
+    output(&mut simulate)?;
+
+    let mut plan = workspace::rackscope();
+    plan.args(["plan", "--max-fill", "100"]);
+    plan.arg("--fsck").arg(&fsck);
+    show(&mut plan, out)
 }
 
-fn on_real_hdfs(cloud: &Cloud, out: &Path) -> Result<()> {
+/// Writes data under HDFS's default policy, plans and applies the repairs, and verifies the result.
+fn repair_real_hdfs(cloud: &Cloud, out: &Path) -> Result<()> {
     step(&format!(
         "Starting HDFS {} with the new topology.sh and the stock placement policy",
         hdfs::LATEST
     ));
     let mut hdfs = Hdfs::start(cloud, hdfs::Setup::stock(hdfs::LATEST, out))?;
-    (0..4).try_for_each(|part| hdfs.write(&format!("/data/part-{part}"), 128, 64 << 10))?;
-    let before = hdfs.checksums()?;
+    for part in 0..FILES {
+        hdfs.write(&format!("/data/part-{part}"), BLOCKS_PER_FILE, BLOCK_BYTES)?;
+    }
+    let checksums_before = hdfs.checksums()?;
     println!(
-        "Wrote 512 blocks. {:.1}% are on three hosts and two racks.",
+        "Wrote {} blocks. {:.1}% are on three hosts and two racks.",
+        FILES * BLOCKS_PER_FILE,
         hdfs.safe_percent("/")?
     );
+
     step("Planning");
     show(&mut hdfs.rackscope(&["plan", "--namenode", hdfs::WEB]), out)?;
+
     step("Applying");
     show(&mut hdfs.rackscope(&["apply", "--execute"]), out)?;
+
     let safe = hdfs.safe_percent("/")?;
     ensure!(
-        safe == 100.0 && hdfs.checksums()? == before,
+        safe >= 100.0 && hdfs.checksums()? == checksums_before,
         "{safe}% of the blocks are safe, or a file changed"
     );
     println!(
@@ -134,14 +151,14 @@ fn on_real_hdfs(cloud: &Cloud, out: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Prints the heading of a step.
 fn step(text: &str) {
     println!("\n== {text}");
 }
 
+/// Runs a command of `rackscope` on the output folder `out`, and lets the user see what it prints.
 fn show(command: &mut Command, out: &Path) -> Result<()> {
-    ensure!(
-        command.env("RACKSCOPE_OUT", out).status()?.success(),
-        "the demo stopped at a failed command"
-    );
+    let status = command.env("RACKSCOPE_OUT", out).status()?;
+    ensure!(status.success(), "the demo stopped at a failed command");
     Ok(())
 }

@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use crate::process::output;
 use crate::{package, workspace};
 
+/// The commit that the first release was made from.
 const COMMIT: &str = "fc34647";
 const PROGRAMS: [&str; 3] = ["rackscope-agent", "rackscope", "rackscope-lab"];
 
@@ -18,27 +19,28 @@ fn git() -> Command {
     git
 }
 
+/// Fails if this checkout lacks the commit of the first release, as a shallow clone does.
 pub fn check() -> Result<()> {
-    let found = output(git().args(["cat-file", "-e", COMMIT]));
-    found
-        .map(drop)
-        .context("this is no git checkout with the project's whole history")
+    output(git().args(["cat-file", "-e", COMMIT]))
+        .context("this is no git checkout with the project's whole history")?;
+    Ok(())
 }
 
+/// The path of the first release's agent, which is built if need be.
 pub fn agent() -> Result<PathBuf> {
     Ok(programs()?.join("rackscope-agent"))
 }
 
-/// Copies its two debs, as its own lab makes them, into a new folder.
+/// Has the first release's own lab make its two debs, and copies them into a new folder.
 pub fn copy_packages(folder: &Path) -> Result<()> {
     let programs = programs()?;
-    // It would first have Cargo build the programs, which are there.
+    // That lab would first have Cargo build the programs. They are there, so `true` stands in for Cargo.
     let mut lab = Command::new(programs.join("rackscope-lab"));
     output(lab.arg("package").env("CARGO", "true"))?;
     package::copy(&programs.with_file_name("packages"), folder)
 }
 
-/// Builds them under `target`, the first time.
+/// Returns the folder of the first release's programs. They are built under `target` the first time.
 fn programs() -> Result<PathBuf> {
     let source = workspace::root().join("target/first-release");
     let target_dir = source.join("target");
@@ -50,12 +52,8 @@ fn programs() -> Result<PathBuf> {
     std::fs::create_dir_all(&source)?;
     let archive = source.join("source.tar");
     output(git().args(["archive", COMMIT, "--output"]).arg(&archive))?;
-    output(
-        Command::new("tar")
-            .current_dir(&source)
-            .arg("-xf")
-            .arg(&archive),
-    )?;
+    let mut tar = Command::new("tar");
+    output(tar.current_dir(&source).arg("-xf").arg(&archive))?;
 
     output(&mut workspace::quick_build(&source, &PROGRAMS, &target_dir))?;
     Ok(programs)

@@ -12,6 +12,7 @@ pub mod hdfs;
 pub mod layout;
 pub mod needs;
 pub mod network;
+mod normal;
 pub mod package;
 pub mod portable;
 pub mod process;

@@ -1,3 +1,5 @@
+//! The command line of `cargo lab`: the demo, the tests, the benchmarks and the packages.
+
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -46,13 +48,19 @@ enum Task {
 fn main() -> Result<()> {
     scratch::clean_up_on_signal()?;
     match Task::parse() {
-        Task::Demo { hdfs, out } => workspace::build().and_then(|()| demo::run(&out, hdfs)),
+        Task::Demo { hdfs, out } => {
+            workspace::build()?;
+            demo::run(&out, hdfs)
+        }
         Task::Test {
             no_skips,
             no_install,
             filter,
         } => test(no_skips, no_install, filter),
-        Task::Bench { groups } => workspace::build().and_then(|()| bench::run(&groups)),
+        Task::Bench { groups } => {
+            workspace::build()?;
+            bench::run(&groups)
+        }
         Task::Package { arch } => build_packages(arch.unwrap_or(Architecture::OWN)),
     }
 }
@@ -67,6 +75,7 @@ fn build_packages(architecture: Architecture) -> Result<()> {
     Ok(())
 }
 
+/// Runs the whole project's tests. Those that cannot run here add a line to a file, which is shown at the end.
 fn test(no_skips: bool, no_install: bool, filter: Option<String>) -> Result<()> {
     let has_every_tool = no_install || tools::install(Purpose::Test)?;
     workspace::build()?;

@@ -1,4 +1,4 @@
-//! What a test or a benchmark needs from the machine.
+//! What a test or a benchmark needs from the machine. One whose needs are not met is skipped, with the reason.
 
 use std::path::PathBuf;
 
@@ -7,18 +7,25 @@ use anyhow::{Context, Result, ensure};
 use crate::disks::Disks;
 use crate::layout::Layout;
 use crate::network::{Network, Wiring};
-use crate::scratch::Scratch;
-use crate::{systemd, tools};
+use crate::{first_release, systemd, tools};
 
-/// Names the file that collects the skips.
+/// The environment variable that names the file in which the tests list what they skipped.
 pub const SKIP_LIST: &str = "RACKSCOPE_SKIP_LIST";
 
+/// A plan moves no block to a disk that is 90% full. This leaves a point more for the lab's own files.
+const LEAST_FREE_PERCENT: u64 = 11;
+
+/// One thing that a machine may lack.
 #[derive(Debug, Clone, Copy)]
 pub enum Need {
+    /// Network namespaces and tap devices, of which the VMs are made.
     Namespaces,
+    /// Read limits on cgroups, of which the hosts' disks are made.
     Throttling,
-    /// DataNodes keep their blocks under /var/tmp, and no plan moves any to a disk that is nearly full.
+    /// Free space under /var/tmp. DataNodes keep their blocks there, and no plan moves any to a disk that
+    /// is nearly full.
     Room,
+    /// An installed program of this name.
     Program(&'static str),
     /// The reference surveys and pastes, which are not ours to ship.
     ReferenceData,
@@ -28,8 +35,11 @@ pub enum Need {
     OldSystem,
 }
 
+/// For VMs with a network and with disks of known speed.
 pub const LAB: &[Need] = &[Need::Namespaces, Need::Throttling];
+/// For building our jar and running Hadoop.
 pub const JAVA: &[Need] = &[Need::Program("java"), Need::Program("mvn")];
+/// For building and checking the packages.
 pub const PACKAGING: &[Need] = &[
     Need::Program("javac"),
     Need::Program("mvn"),
@@ -39,53 +49,69 @@ pub const PACKAGING: &[Need] = &[
 ];
 
 impl Need {
+    /// Fails, with the reason, if this machine does not meet the need.
     pub fn check(self) -> Result<()> {
-        let layout = Layout::new("1");
         match self {
-            Self::Namespaces => {
-                ["ip", "nsenter", "setpriv"]
-                    .into_iter()
-                    .try_for_each(|program| Self::Program(program).check())?;
-                Network::new(Wiring::new(layout))
-                    .map(drop)
-                    .context("network namespaces and tap devices need root")
-            }
-            Self::Throttling => Disks::new(&Scratch::new()?, &layout, 1.0)
-                .map(drop)
-                .context("disks cannot be throttled"),
-            Self::Room => {
-                let disk = nix::sys::statvfs::statvfs("/var/tmp")?;
-                ensure!(
-                    100 * disk.blocks_available() > 11 * disk.blocks(),
-                    "the disk of /var/tmp is nearly 90% full"
-                );
-                Ok(())
-            }
-            Self::Program(name) => {
-                ensure!(tools::is_installed(name), "{name} is not installed");
-                Ok(())
-            }
-            Self::OldSystem => {
-                ensure!(
-                    systemd::old_system().is_dir(),
-                    "Debian 11 is not bootstrapped"
-                );
-                Self::Program("systemd-nspawn").check()
-            }
-            Self::History => crate::first_release::check(),
-            Self::ReferenceData => reference_data()
-                .map(drop)
-                .context("RACKSCOPE_DATA does not name the reference data"),
+            Self::Namespaces => check_namespaces(),
+            Self::Throttling => Disks::check_throttling(),
+            Self::Room => check_room(),
+            Self::Program(name) => check_program(name),
+            Self::ReferenceData => check_reference_data(),
+            Self::History => first_release::check(),
+            Self::OldSystem => check_old_system(),
         }
     }
 }
 
+/// Fails at the first need, in any of the lists, that is not met.
+pub fn check_all(needs: &[&[Need]]) -> Result<()> {
+    for need in needs.concat() {
+        need.check()?;
+    }
+    Ok(())
+}
+
+/// The folder that `RACKSCOPE_DATA` names. `None` if that is not set, or is no folder.
 pub fn reference_data() -> Option<PathBuf> {
     std::env::var_os("RACKSCOPE_DATA")
         .map(PathBuf::from)
         .filter(|folder| folder.is_dir())
 }
 
-pub fn check_all(needs: &[&[Need]]) -> Result<()> {
-    needs.concat().into_iter().try_for_each(Need::check)
+/// Tries to make a network of one VM.
+fn check_namespaces() -> Result<()> {
+    for program in ["ip", "nsenter", "setpriv"] {
+        check_program(program)?;
+    }
+
+    let wiring = Wiring::new(Layout::new("1"));
+    Network::new(wiring).context("network namespaces and tap devices need root")?;
+    Ok(())
+}
+
+fn check_room() -> Result<()> {
+    let disk = nix::sys::statvfs::statvfs("/var/tmp")?;
+    ensure!(
+        100 * disk.blocks_available() > LEAST_FREE_PERCENT * disk.blocks(),
+        "the disk of /var/tmp is nearly 90% full"
+    );
+    Ok(())
+}
+
+fn check_program(name: &str) -> Result<()> {
+    ensure!(tools::is_installed(name), "{name} is not installed");
+    Ok(())
+}
+
+fn check_reference_data() -> Result<()> {
+    reference_data().context("RACKSCOPE_DATA does not name the reference data")?;
+    Ok(())
+}
+
+fn check_old_system() -> Result<()> {
+    ensure!(
+        systemd::old_system().is_dir(),
+        "Debian 11 is not bootstrapped"
+    );
+    check_program("systemd-nspawn")
 }

@@ -1,22 +1,23 @@
-//! A deb and an RPM of each program, which nFPM makes from `packaging/`, and one tarball with the
-//! files of both debs.
+//! Builds the packages: a deb and an RPM of each program, which nFPM makes from the descriptions in
+//! `packaging/`, and one tarball with the files of both debs.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::OnceLock;
 
 use anyhow::Result;
 
 use crate::portable::{self, Architecture};
 use crate::process::output;
 use crate::tools;
-use crate::workspace::{self, root};
+use crate::workspace::{self, BuiltOnce, root};
 
+/// The version in the packages' names, which all crates of the workspace share.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 struct Package {
-    /// Also that of its program.
+    /// The name of the package, and of the program in it.
     name: &'static str,
+    /// The systemd unit that the package's scripts look after.
     unit: &'static str,
     /// Makes the program write its man pages and completions.
     manual_argument: &'static str,
@@ -35,14 +36,15 @@ const PACKAGES: [Package; 2] = [
     },
 ];
 
-/// Returns the folder that holds them.
+/// Builds the programs and their packages, and returns the folder that holds the packages.
 pub fn build(architecture: Architecture) -> Result<PathBuf> {
     let programs = portable::build(architecture)?;
-    let mut manuals_from = programs.clone();
-    if architecture != Architecture::OWN {
+    let manuals_from = if architecture == Architecture::OWN {
+        programs.clone()
+    } else {
         workspace::build()?;
-        manuals_from = workspace::program("");
-    }
+        workspace::program("")
+    };
 
     let release = Release {
         programs,
@@ -54,34 +56,38 @@ pub fn build(architecture: Architecture) -> Result<PathBuf> {
     Ok(release.folder)
 }
 
-/// Copies packages of unoptimised programs into a new folder. They are built once a run.
+/// Copies packages of unoptimised programs into a new folder. They are built once in each run of the lab.
 pub fn copy_for_test(folder: &Path) -> Result<()> {
-    static BUILT: OnceLock<Result<PathBuf, String>> = OnceLock::new();
-    let build = || -> Result<PathBuf> {
-        let programs = portable::build_quickly()?;
-        let release = Release {
-            manuals_from: programs.clone(),
-            programs,
-            architecture: Architecture::OWN,
-            folder: root().join("target/quick/packages"),
-        };
-        release.pack()?;
-        Ok(release.folder)
-    };
-
-    let built = BUILT.get_or_init(|| build().map_err(|error| format!("{error:#}")));
-    copy(&built.clone().map_err(anyhow::Error::msg)?, folder)
+    static PACKAGES_FOLDER: BuiltOnce = BuiltOnce::new();
+    let packages = PACKAGES_FOLDER.get_or_build(build_for_test)?;
+    copy(&packages, folder)
 }
 
+fn build_for_test() -> Result<PathBuf> {
+    let programs = portable::build_quickly()?;
+    let release = Release {
+        manuals_from: programs.clone(),
+        programs,
+        architecture: Architecture::OWN,
+        folder: root().join("target/quick/packages"),
+    };
+    release.pack()?;
+    Ok(release.folder)
+}
+
+/// Built programs that are to be packed.
 struct Release {
+    /// The folder of the programs that go into the packages.
     programs: PathBuf,
-    /// Programs that this machine can run.
+    /// A folder with the same programs in a form that this machine can run, since they write their own manuals.
     manuals_from: PathBuf,
     architecture: Architecture,
+    /// Where the packages go.
     folder: PathBuf,
 }
 
 impl Release {
+    /// Makes the debs, the RPMs and the tarball.
     fn pack(&self) -> Result<()> {
         std::fs::create_dir_all(&self.folder)?;
         let work = tempfile::tempdir()?;
@@ -98,18 +104,17 @@ impl Release {
             self.unpack_deb(package, &sources, &unpacked)?;
         }
 
-        output(Command::new("chmod").args(["-R", "go=rX"]).arg(&unpacked))?;
+        make_readable_by_all(&unpacked)?;
         let mut tar = Command::new("tar");
         tar.current_dir(&work)
-            .args(["--owner=0", "--group=0", "-czf"]);
-        output(
-            tar.arg(self.folder.join(format!("{tarball}.tar.gz")))
-                .arg(&tarball),
-        )?;
+            .args(["--owner=0", "--group=0", "-czf"])
+            .arg(self.folder.join(format!("{tarball}.tar.gz")))
+            .arg(&tarball);
+        output(&mut tar)?;
         Ok(())
     }
 
-    /// Lays out what the package's description names.
+    /// Puts every file that the package's description names into the folder `sources`.
     fn gather(&self, package: &Package, sources: &Path) -> Result<()> {
         let manual = sources.join("manual");
         std::fs::create_dir_all(&manual)?;
@@ -131,10 +136,10 @@ impl Release {
                 .replace("@NAME@", package.name);
             std::fs::write(sources.join(script), filled)?;
         }
-        output(Command::new("chmod").args(["-R", "go=rX"]).arg(sources))?;
-        Ok(())
+        make_readable_by_all(sources)
     }
 
+    /// Makes one package from the gathered files. `format` is `deb` or `rpm`.
     fn run_nfpm(&self, package: &Package, sources: &Path, format: &str) -> Result<()> {
         let description = root().join(format!("packaging/{}.yaml", package.name));
         let mut nfpm = tools::command("nfpm");
@@ -147,7 +152,8 @@ impl Release {
         Ok(())
     }
 
-    /// Without the leading `usr`, so that the tarball fits under `/usr/local`.
+    /// Extracts the files of a package's deb without their leading `usr`, so that the tarball fits under
+    /// `/usr/local`.
     fn unpack_deb(&self, package: &Package, scratch: &Path, into: &Path) -> Result<()> {
         let deb = format!(
             "{}_{VERSION}_{}.deb",
@@ -165,6 +171,14 @@ impl Release {
     }
 }
 
+/// Lets everyone read a folder's files, and only their owner write them, whatever the builder's umask.
+fn make_readable_by_all(folder: &Path) -> Result<()> {
+    output(Command::new("chmod").args(["-R", "go=rX"]).arg(folder))?;
+    Ok(())
+}
+
+/// Copies a file or a whole folder, as `cp -r` does.
 pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
-    output(Command::new("cp").arg("-r").arg(from).arg(to)).map(drop)
+    output(Command::new("cp").arg("-r").arg(from).arg(to))?;
+    Ok(())
 }

@@ -1,4 +1,5 @@
-//! Programs that run on any Linux with glibc 2.17, as RHEL 7 has it, or a later one.
+//! Builds programs that run on any Linux with glibc 2.17, as RHEL 7 has it, or a later one. Zig links them,
+//! since it can do so against an older glibc than this machine's.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -9,8 +10,9 @@ use crate::process::output;
 use crate::workspace;
 
 const PROGRAMS: [&str; 2] = ["rackscope-agent", "rackscope"];
-/// The packages' descriptions promise the same.
+/// The major and minor version of the oldest glibc. The packages' descriptions promise the same.
 const GLIBC: [u32; 2] = [2, 17];
+/// How the names of glibc's own libraries start.
 const GLIBC_LIBRARIES: [&str; 7] = [
     "libc.so",
     "libm.so",
@@ -21,20 +23,25 @@ const GLIBC_LIBRARIES: [&str; 7] = [
     "ld-linux",
 ];
 
+/// A kind of processor that packages are built for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Architecture {
+    /// Intel and AMD
     #[value(name = "x86_64")]
     X86_64,
+    /// 64-bit Arm
     Aarch64,
 }
 
 impl Architecture {
+    /// That of this machine.
     pub const OWN: Self = if cfg!(target_arch = "aarch64") {
         Self::Aarch64
     } else {
         Self::X86_64
     };
 
+    /// Its name to Rust and to the kernel.
     pub fn name(self) -> &'static str {
         match self {
             Self::X86_64 => "x86_64",
@@ -42,6 +49,7 @@ impl Architecture {
         }
     }
 
+    /// Its name in a deb.
     pub fn debian_name(self) -> &'static str {
         match self {
             Self::X86_64 => "amd64",
@@ -49,12 +57,13 @@ impl Architecture {
         }
     }
 
+    /// Rust's name for Linux with glibc on this processor.
     fn target(self) -> String {
         format!("{}-unknown-linux-gnu", self.name())
     }
 }
 
-/// Returns the folder that has the programs.
+/// Builds the agent and the collector, fully optimised, and returns their folder.
 pub fn build(architecture: Architecture) -> Result<PathBuf> {
     let [major, minor] = GLIBC;
     let target_dir = workspace::root().join("target");
@@ -74,7 +83,8 @@ pub fn build(architecture: Architecture) -> Result<PathBuf> {
     Ok(target_dir.join(architecture.target()).join("release"))
 }
 
-/// For tests, which cannot spare the minutes of a whole build: Zig only links, against the same glibc.
+/// Builds unoptimised programs for the tests, which cannot spare the minutes of a whole build. Zig only
+/// links them, against the same glibc. Returns their folder.
 pub(crate) fn build_quickly() -> Result<PathBuf> {
     let [major, minor] = GLIBC;
     let root = workspace::root();
@@ -96,32 +106,37 @@ pub fn check(program: &Path) -> Result<()> {
         .env("LC_ALL", "C")
         .args(["--wide", "--dynamic", "--version-info"]);
     let listing = output(readelf.arg(program))?;
-    let name = program.display();
 
+    check_libraries(program, &listing)?;
+    check_glibc_versions(program, &listing)
+}
+
+/// Checks the lines of readelf's listing that end like `(NEEDED) Shared library: [libc.so.6]`.
+fn check_libraries(program: &Path, listing: &str) -> Result<()> {
     for line in listing.lines().filter(|line| line.contains("(NEEDED)")) {
-        let library = line
-            .rsplit('[')
-            .next()
-            .unwrap_or(line)
-            .trim_end_matches(']');
+        let after_bracket = line.rsplit('[').next().unwrap_or(line);
+        let library = after_bracket.trim_end_matches(']');
         let is_glibc = GLIBC_LIBRARIES
             .iter()
             .any(|known| library.starts_with(known));
         ensure!(
             is_glibc,
-            "{name} needs {library}, on which the packages do not depend"
+            "{} needs {library}, on which the packages do not depend",
+            program.display()
         );
     }
+    Ok(())
+}
 
+/// Checks the words of readelf's listing that are like `GLIBC_2.14`.
+fn check_glibc_versions(program: &Path, listing: &str) -> Result<()> {
     let versions = listing
         .split_whitespace()
         .filter_map(|word| word.strip_prefix("GLIBC_"));
     for version in versions {
         let numbers: Result<Vec<u32>, _> = version.split('.').map(str::parse).collect();
-        ensure!(
-            numbers.is_ok_and(|numbers| numbers[..] <= GLIBC[..]),
-            "{name} needs glibc {version}"
-        );
+        let is_old_enough = numbers.is_ok_and(|numbers| numbers[..] <= GLIBC[..]);
+        ensure!(is_old_enough, "{} needs glibc {version}", program.display());
     }
     Ok(())
 }

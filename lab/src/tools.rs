@@ -1,4 +1,4 @@
-//! The programs that the lab borrows. `lab/tools.sh` lists and installs them.
+//! The outside programs that the lab needs, such as nFPM and Zig. `lab/tools.sh` lists and installs them.
 
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
@@ -8,32 +8,33 @@ use anyhow::Result;
 
 use crate::workspace;
 
+/// What the tools are wanted for.
 #[derive(Debug, Clone, Copy)]
 pub enum Purpose {
+    /// Building the packages.
     Package,
+    /// Running every test.
     Test,
 }
 
-/// Returns whether all are there now. The script itself says what is not, and how to get it.
+/// Installs the missing tools, and returns whether all are there now. The script itself says which are not,
+/// and how to get them.
 pub fn install(purpose: Purpose) -> Result<bool> {
     let argument = match purpose {
         Purpose::Package => "package",
         Purpose::Test => "test",
     };
     let script = workspace::root().join("lab/tools.sh");
-    Ok(Command::new("bash")
-        .arg(script)
-        .arg(argument)
-        .status()?
-        .success())
+    let status = Command::new("bash").arg(script).arg(argument).status()?;
+    Ok(status.success())
 }
 
-/// Where those are kept that do not come from the system's packages.
+/// The folder of the tools that do not come from the system's packages.
 pub fn folder() -> PathBuf {
     workspace::root().join("target/tools")
 }
 
-/// The user's `PATH`, with ours before it and the administrator's after it.
+/// The user's `PATH`, with our tools' folder before it and the administrator's folders after it.
 pub fn search_path() -> OsString {
     let mut path = folder().join("bin").into_os_string();
     path.push(":");
@@ -42,10 +43,12 @@ pub fn search_path() -> OsString {
     path
 }
 
+/// Whether a program is on the [`search_path`].
 pub fn is_installed(program: &str) -> bool {
     std::env::split_paths(&search_path()).any(|folder| folder.join(program).is_file())
 }
 
+/// A command that looks for its program, and for those that it starts, on the [`search_path`].
 pub fn command(program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new(program);
     command.env("PATH", search_path());

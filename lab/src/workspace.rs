@@ -1,32 +1,41 @@
-//! Where the project's files and built programs are.
+//! Where the project's files and built programs are, and how they are built.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
 
 use anyhow::{Result, ensure};
 
 use crate::process::output;
 
+/// The top folder of the checkout that the lab was built from.
+///
+/// # Panics
+///
+/// If the lab's crate is not inside another folder.
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .parent()
         .expect("the lab is in the workspace")
 }
 
+/// A Cargo command in the checkout, with the lab's tools on its path.
 pub fn cargo() -> Command {
     let mut cargo = crate::tools::command(std::env::var_os("CARGO").unwrap_or("cargo".into()));
-    // `cargo run` sets these for us. Build scripts watch them, so passing them on would rebuild everything each time.
-    let is_ours =
-        |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
-    std::env::vars()
-        .filter(|(name, _)| is_ours(name))
-        .for_each(|(name, _)| _ = cargo.env_remove(name));
     cargo.current_dir(root());
+
+    // `cargo run` sets these for us. Build scripts watch them, so passing them on would rebuild everything
+    // each time.
+    for (name, _) in std::env::vars() {
+        if name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_") {
+            cargo.env_remove(name);
+        }
+    }
     cargo
 }
 
-/// Builds the programs of a copy of the project in seconds: its own crates are not optimised, and the
-/// dependencies are those of the release build. They go to `release` in `target_dir`.
+/// A command that builds the programs of a copy of the project in seconds: its own crates are not optimised,
+/// and the dependencies are those of the release build. The programs go to `release` in `target_dir`.
 pub(crate) fn quick_build(source: &Path, programs: &[&str], target_dir: &Path) -> Command {
     let mut cargo = cargo();
     cargo
@@ -36,12 +45,19 @@ pub(crate) fn quick_build(source: &Path, programs: &[&str], target_dir: &Path) -
     for program in programs {
         cargo.args(["--bin", program]);
     }
-    cargo.env("CARGO_BUILD_BUILD_DIR", program("").with_file_name(""));
+
+    let own_target_dir = program("").with_file_name("");
+    cargo.env("CARGO_BUILD_BUILD_DIR", own_target_dir);
     cargo.env("RUSTC_WORKSPACE_WRAPPER", root().join("lab/quick/rustc.sh"));
     cargo
 }
 
-/// A program beside this one. Tests are one folder further down.
+/// The path of a program that was built with the running one. An empty name gives their folder. Tests run
+/// from `deps`, one folder further down.
+///
+/// # Panics
+///
+/// If the system cannot say where the running program is.
 pub fn program(name: &str) -> PathBuf {
     let own = std::env::current_exe().expect("a running program has a path");
     let folder = own
@@ -51,36 +67,55 @@ pub fn program(name: &str) -> PathBuf {
     folder.expect("a program is in a folder").join(name)
 }
 
+/// A command that runs the collector on this machine, outside the lab's network.
 pub fn rackscope() -> Command {
     Command::new(program("rackscope"))
 }
 
+/// Builds all of the project's programs, as for a release.
 pub fn build() -> Result<()> {
-    ensure!(
-        cargo().args(["build", "--release"]).status()?.success(),
-        "the build failed"
-    );
+    let status = cargo().args(["build", "--release"]).status()?;
+    ensure!(status.success(), "the build failed");
     Ok(())
 }
 
-/// `project` is a folder of the workspace.
+/// Runs Maven on `project`, which is a folder of the checkout, and returns what it printed.
 pub fn maven(project: &str, arguments: &[&str]) -> Result<String> {
-    output(
-        Command::new("mvn")
-            .args(["--batch-mode", "--quiet", "--file"])
-            .arg(root().join(project))
-            .args(arguments),
-    )
+    let mut maven = Command::new("mvn");
+    maven
+        .args(["--batch-mode", "--quiet", "--file"])
+        .arg(root().join(project))
+        .args(arguments);
+    output(&mut maven)
 }
 
-/// Builds the jar and its tests, once a run.
+/// Builds our jar and its tests, once in each run of the lab, and returns the jar's path.
 pub fn jar() -> Result<PathBuf> {
-    static BUILT: std::sync::OnceLock<Result<String, String>> = std::sync::OnceLock::new();
-    let built = BUILT.get_or_init(|| {
-        maven("hadoop", &["package", "-DskipTests"]).map_err(|error| format!("{error:#}"))
-    });
-    built
-        .clone()
-        .map(|_| root().join("hadoop/target/rackscope-hadoop.jar"))
-        .map_err(anyhow::Error::msg)
+    static JAR: BuiltOnce = BuiltOnce::new();
+    JAR.get_or_build(|| {
+        maven("hadoop", &["package", "-DskipTests"])?;
+        Ok(jar_path())
+    })
+}
+
+/// Where our jar is once it has been built.
+pub(crate) fn jar_path() -> PathBuf {
+    root().join("hadoop/target/rackscope-hadoop.jar")
+}
+
+/// The path of something that many tests need, and that the first of them builds. A failure is kept too,
+/// as text, since an error cannot be cloned.
+pub(crate) struct BuiltOnce(OnceLock<Result<PathBuf, String>>);
+
+impl BuiltOnce {
+    pub(crate) const fn new() -> Self {
+        Self(OnceLock::new())
+    }
+
+    pub(crate) fn get_or_build(&self, build: impl FnOnce() -> Result<PathBuf>) -> Result<PathBuf> {
+        let outcome = self
+            .0
+            .get_or_init(|| build().map_err(|error| format!("{error:#}")));
+        outcome.clone().map_err(anyhow::Error::msg)
+    }
 }

@@ -1,239 +1,191 @@
-//! Real agents on the lab's network and disks.
+//! How quick and how right real agents are, on the lab's network and disks. The targets are those of
+//! `docs/benchmarks.md`. PC is a VM's disk read speed.
 
-use anyhow::{Context, Result};
-use rackscope::discovery::RttSamples;
+use anyhow::Result;
+use serde_json::Value;
 
-use super::{Sheet, median, number};
-use crate::cloud::{Cloud, DISK_MB_S, busy_loops, figures, worst_pc_error};
+use super::measuring::number;
+use super::narrow_tiers;
+use super::sheet::{Row, Sheet, exactness};
+use crate::cloud::{Cloud, DISK_MB_S, figures, worst_pc_error};
 use crate::layout::{Layout, REFERENCE};
-use crate::network::{self, Wiring};
+use crate::network::Wiring;
 use crate::process::{Process, output, timed, wait_until};
 use crate::watch::Watch;
 
+/// A kind of survey, which must find the true layout within a time.
+struct TimedSurvey {
+    measure: &'static str,
+    arguments: &'static [&'static str],
+    target: &'static str,
+    most_s: f64,
+}
+
+const DEFAULT: TimedSurvey = TimedSurvey {
+    measure: "Default survey, reference layout",
+    arguments: &[],
+    target: "exact, 95 s",
+    most_s: 95.0,
+};
+const WITHOUT_CLOCKS: TimedSurvey = TimedSurvey {
+    measure: "The same without the clocks",
+    arguments: &["--only", "rtt,pc,net"],
+    target: "exact, 20 s",
+    most_s: 20.0,
+};
+const ROUND_TRIPS_OF_16: TimedSurvey = TimedSurvey {
+    measure: "RTT survey, 16 VMs",
+    arguments: &["--only", "rtt"],
+    target: "3 s",
+    most_s: 3.0,
+};
+const ROUND_TRIPS_OF_100: TimedSurvey = TimedSurvey {
+    measure: "RTT survey, 100 VMs",
+    arguments: &["--only", "rtt"],
+    target: "45 s",
+    most_s: 45.0,
+};
+const CONTENTION: TimedSurvey = TimedSurvey {
+    measure: "`--contention`, flat network, 16 VMs",
+    arguments: &["--only", "rtt,pc,net", "--contention"],
+    target: "exact, 90 s",
+    most_s: 90.0,
+};
+
+const MOST_PC_ERROR_PERCENT: f64 = 10.0;
+/// How far the agent's disk read speed may be from fio's, as a share of that.
+const MOST_DIFFERENCE_FROM_FIO: f64 = 0.05;
+/// How soon the agents must leave the disks to other work.
+const MOST_S_TO_STOP: f64 = 1.0;
+
+/// The first VM of the reference layout that has a host to itself.
+const LONE_VM: usize = 3;
+/// Five seconds of large reads that pass the page cache by.
+const FIO_ARGUMENTS: &str = "--name=probe --filename=fio.dat --size=128m --rw=read --bs=1m --direct=1 \
+                             --time_based --ramp_time=1 --runtime=5 --output-format=json";
+/// The round trip between any two VMs of a network that shows no structure.
+const FLAT_RTT_US: f64 = 200.0;
+
+/// Makes `watch` soon start a disk benchmark that lasts a minute, however busy the CPUs are.
+const LONG_BENCHMARK_SETTINGS: &str = "\
+pc: {file_mib: 16, window: 60s}
+idle: {lasting: 1s, cpu_percent: 1000}
+watch: {poll_every: 300ms}";
+/// An agent that has read this much, which is its probe file twice, is in the midst of that benchmark.
+const UNDER_WAY_BYTES: u64 = 32 << 20;
+
 pub(super) fn measure(sheet: &mut Sheet) -> Result<()> {
-    reference(sheet)?;
-    narrow_tiers(sheet)?;
-    interruption(sheet)?;
+    measure_reference_layout(sheet)?;
+    narrow_tiers::measure(sheet)?;
+    measure_interruption(sheet)?;
+    measure_contention(sheet)?;
+    measure_100_vms(sheet)
+}
 
-    let cloud = Cloud::start(Wiring {
-        tier_rtt_us: [200.0; 3],
-        ..Wiring::new(Layout::new(REFERENCE))
-    })?;
-    let (answer, seconds) = timed(|| cloud.survey(&["--only", "rtt,pc,net", "--contention"]))?;
-    let is_exact = Layout::found(&answer)?.has_the_hosts_of(&cloud.layout());
-    sheet.row(
-        "`--contention`, flat network, 16 VMs",
-        "exact, 90 s",
-        is_exact && seconds <= 90.0,
-        outcome(is_exact, seconds),
-        "",
-    );
-    drop(cloud);
+impl TimedSurvey {
+    /// Runs the survey, reports it, and returns its answer. `is_match` compares what it found with the truth.
+    fn run(
+        &self,
+        sheet: &mut Sheet,
+        cloud: &Cloud,
+        is_match: fn(&Layout, &Layout) -> bool,
+    ) -> Result<Value> {
+        let (answer, seconds) = timed(|| cloud.survey(self.arguments))?;
+        let is_exact = is_match(&Layout::found(&answer)?, &cloud.layout());
+        sheet.add(&Row {
+            measure: self.measure,
+            target: self.target,
+            is_met: is_exact && seconds <= self.most_s,
+            measured: &format!("{}, {seconds:.1} s", exactness(is_exact)),
+            peer: "",
+        });
+        Ok(answer)
+    }
+}
 
-    let cloud = Cloud::start(Wiring::new(Layout::new(&["3,1,2,4,2,1,3,4"; 5].join("/"))))?;
-    let (answer, seconds) = timed(|| cloud.survey(&["--only", "rtt"]))?;
-    let is_exact = cloud.is_exact(&answer)?;
-    sheet.row(
-        "RTT survey, 100 VMs",
-        "45 s",
-        is_exact && seconds <= 45.0,
-        outcome(is_exact, seconds),
-        "",
-    );
+fn measure_reference_layout(sheet: &mut Sheet) -> Result<()> {
+    let cloud = Cloud::reference()?;
+    DEFAULT.run(sheet, &cloud, Layout::is_exactly)?;
+
+    let answer = WITHOUT_CLOCKS.run(sheet, &cloud, Layout::is_exactly)?;
+    let error = 100.0 * worst_pc_error(&answer, &cloud.layout(), DISK_MB_S);
+    sheet.add(&Row {
+        measure: "Worst PC against its share of the disk",
+        target: &format!("{MOST_PC_ERROR_PERCENT}%"),
+        is_met: error <= MOST_PC_ERROR_PERCENT,
+        measured: &format!("{error:.1}%"),
+        peer: "",
+    });
+    compare_with_fio(sheet, &cloud, &answer)?;
+
+    ROUND_TRIPS_OF_16.run(sheet, &cloud, Layout::is_exactly)?;
     Ok(())
 }
 
-fn outcome(is_exact: bool, seconds: f64) -> String {
-    format!(
-        "{}, {seconds:.1} s",
-        if is_exact { "exact" } else { "not exact" }
-    )
-}
+/// Runs fio on a VM that shares its disk with no other, and compares its speed with that in a survey's answer.
+fn compare_with_fio(sheet: &mut Sheet, cloud: &Cloud, answer: &Value) -> Result<()> {
+    let mut fio = cloud.command(LONE_VM, "fio");
+    fio.args(FIO_ARGUMENTS.split(' '));
+    let report: Value = serde_json::from_str(&output(&mut fio)?)?;
 
-fn reference(sheet: &mut Sheet) -> Result<()> {
-    let cloud = Cloud::reference()?;
-    let (answer, seconds) = timed(|| cloud.survey(&[]))?;
-    let is_exact = cloud.is_exact(&answer)?;
-    sheet.row(
-        "Default survey, reference layout",
-        "exact, 95 s",
-        is_exact && seconds <= 95.0,
-        outcome(is_exact, seconds),
-        "",
-    );
-
-    let (answer, seconds) = timed(|| cloud.survey(&["--only", "rtt,pc,net"]))?;
-    let (is_exact, error) = (
-        cloud.is_exact(&answer)?,
-        100.0 * worst_pc_error(&answer, &cloud.layout(), DISK_MB_S),
-    );
-    sheet.row(
-        "The same without the clocks",
-        "exact, 20 s",
-        is_exact && seconds <= 20.0,
-        outcome(is_exact, seconds),
-        "",
-    );
-    sheet.row(
-        "Worst PC against its share of the disk",
-        "10%",
-        error <= 10.0,
-        format!("{error:.1}%"),
-        "",
-    );
-
-    let fio = "--name=probe --filename=fio.dat --size=128m --rw=read --bs=1m --direct=1 --time_based --ramp_time=1 --runtime=5 --output-format=json";
-    let report: serde_json::Value =
-        serde_json::from_str(&output(cloud.command(3, "fio").args(fio.split(' ')))?)?;
-    let (ours, peer) = (
-        figures(&answer, &cloud.layout(), "read_mb_s")[3],
-        number(&report["jobs"][0]["read"]["bw_bytes"])? / 1e6,
-    );
-    sheet.row(
-        "A lone reader",
-        "within 5% of fio",
-        (ours / peer - 1.0).abs() <= 0.05,
-        format!("{ours:.1} MB/s"),
-        format!("fio {peer:.1} MB/s"),
-    );
-
-    let (answer, seconds) = timed(|| cloud.survey(&["--only", "rtt"]))?;
-    let is_exact = cloud.is_exact(&answer)?;
-    sheet.row(
-        "RTT survey, 16 VMs",
-        "3 s",
-        is_exact && seconds <= 3.0,
-        outcome(is_exact, seconds),
-        "",
-    );
+    let ours_mb_s = figures(answer, &cloud.layout(), "read_mb_s")[LONE_VM];
+    let fio_mb_s = number(&report["jobs"][0]["read"]["bw_bytes"])? / 1e6;
+    sheet.add(&Row {
+        measure: "A lone reader",
+        target: "within 5% of fio",
+        is_met: (ours_mb_s / fio_mb_s - 1.0).abs() <= MOST_DIFFERENCE_FROM_FIO,
+        measured: &format!("{ours_mb_s:.1} MB/s"),
+        peer: &format!("fio {fio_mb_s:.1} MB/s"),
+    });
     Ok(())
 }
 
-/// From the start of other work until the last agent has closed its probe file.
-fn interruption(sheet: &mut Sheet) -> Result<()> {
+/// Times how soon a disk benchmark gives way: from the start of other work until the last agent has closed
+/// its probe file.
+fn measure_interruption(sheet: &mut Sheet) -> Result<()> {
     let cloud = Cloud::reference()?;
-    let settings = "pc: {file_mib: 16, window: 60s}\nidle: {lasting: 1s, cpu_percent: 1000}\nwatch: {poll_every: 300ms}";
-    let _watch = Watch::start(&cloud, settings)?;
-    let agents = || cloud.agents.iter().flatten();
+    let _watch = Watch::start(&cloud, LONG_BENCHMARK_SETTINGS)?;
+    let agents: Vec<&Process> = cloud.agents.iter().flatten().collect();
     wait_until("every agent is reading", || {
-        Ok(agents().all(|agent| {
-            agent
-                .figure("io", "read_bytes:")
-                .is_ok_and(|read| read > 32 << 20)
-        }))
+        Ok(agents.iter().all(|agent| is_benchmarking(agent)))
     })?;
+
     let (_load, seconds) = timed(|| {
         let load = cloud.load_disk()?;
         wait_until("every agent has stopped", || {
-            Ok(!agents().any(|agent| agent.has_open("probe")))
-        })
-        .map(|()| load)
+            Ok(!agents.iter().any(|agent| agent.has_open("probe")))
+        })?;
+        Ok(load)
     })?;
-    sheet.row(
-        "All 16 agents stop after other disk work starts",
-        "1 s",
-        seconds <= 1.0,
-        format!("{seconds:.2} s"),
-        "",
-    );
+
+    sheet.add(&Row {
+        measure: "All 16 agents stop after other disk work starts",
+        target: &format!("{MOST_S_TO_STOP} s"),
+        is_met: seconds <= MOST_S_TO_STOP,
+        measured: &format!("{seconds:.2} s"),
+        peer: "",
+    });
     Ok(())
 }
 
-/// A pair's error is its figure less the delay that the switch was told to give it.
-fn narrow_tiers(sheet: &mut Sheet) -> Result<()> {
-    const RUNS: usize = 20;
-    let mut wiring = Wiring {
-        tier_rtt_us: [100.0, 140.0, 180.0],
+fn is_benchmarking(agent: &Process) -> bool {
+    let bytes_read = agent.figure("io", "read_bytes:");
+    bytes_read.is_ok_and(|bytes| bytes > UNDER_WAY_BYTES)
+}
+
+/// On a flat network only the shared disks show the hosts, and nothing shows the racks.
+fn measure_contention(sheet: &mut Sheet) -> Result<()> {
+    let cloud = Cloud::start(Wiring {
+        tier_rtt_us: [FLAT_RTT_US; 3],
         ..Wiring::new(Layout::new(REFERENCE))
-    };
-    [(1, 80.0), (4, 220.0), (9, 150.0), (14, 110.0)]
-        .into_iter()
-        .for_each(|(vm, delay_us)| wiring.own_delay_us[vm] = delay_us);
-    let cloud = Cloud::start(wiring.clone())?;
-    let _load = busy_loops(4, &cloud.scratch)?;
-    let (mut exact, mut ours, mut peers) = (0, Vec::new(), Vec::new());
-    let errors = |rtt_us: &dyn Fn(usize, usize) -> Option<f64>| {
-        let pairs = (0..16).flat_map(|a| (0..a).map(move |b| (a, b)));
-        let errors: Vec<f64> = pairs
-            .map(|(a, b)| {
-                rtt_us(a, b).map_or(f64::INFINITY, |rtt| (rtt - wiring.rtt_us(a, b)).abs())
-            })
-            .collect();
-        (errors.iter().copied().fold(0.0, f64::max), median(errors))
-    };
-    for _ in 0..RUNS {
-        exact += usize::from(cloud.is_exact(&cloud.survey(&["--only", "rtt"])?)?);
-        let samples =
-            RttSamples::read(rackscope_input::Source::open(&cloud.out().join("rtt.csv"))?)?;
-        let number = |vm: usize| {
-            samples
-                .names()
-                .iter()
-                .position(|name| *name == wiring.layout.vms[vm].name)
-        };
-        ours.push(errors(&|a, b| {
-            samples.rtt_us(number(a)?, number(b)?).map(f64::from)
-        }));
-        let best = fping(&cloud)?;
-        peers.push(errors(&|a, b| Some(best[a][b].min(best[b][a]))));
-    }
-    let name = "Tiers 40 µs apart, slow VMs, four busy loops";
-    sheet.row(
-        format!("{name}: exact"),
-        "20 of 20",
-        exact == RUNS,
-        format!("{exact} of {RUNS}"),
-        "",
-    );
-    let [ours, peer] = [ours, peers]
-        .map(|runs| runs.into_iter().unzip())
-        .map(|(worst, typical)| (median(worst), median(typical)));
-    let show = |(worst, typical): (f64, f64)| {
-        format!("worst pair {worst:.1} µs, median pair {typical:.1} µs")
-    };
-    sheet.row(
-        "The same: error, median of the runs",
-        "no worse than fping",
-        ours.0 <= peer.0 && ours.1 <= peer.1,
-        show(ours),
-        format!("fping: {}", show(peer)),
-    );
+    })?;
+    CONTENTION.run(sheet, &cloud, Layout::has_the_hosts_of)?;
     Ok(())
 }
 
-/// Each VM's best of 20 to each VM, in microseconds, with all VMs probing at once.
-fn fping(cloud: &Cloud) -> Result<Vec<Vec<f64>>> {
-    let addresses: Vec<String> = (0..16).map(|vm| network::address(vm).to_string()).collect();
-    let start = |vm: usize| {
-        Process::start(
-            cloud
-                .command(vm, "fping")
-                .args("-q -C 20 -p 50 -i 2 -t 50".split(' '))
-                .args(&addresses),
-            &cloud.path(format!("fping{vm}")),
-        )
-    };
-    let best = |line: &str| {
-        Some(
-            1000.0
-                * line
-                    .split_once(" : ")?
-                    .1
-                    .split_whitespace()
-                    .filter_map(|ms| ms.parse().ok())
-                    .fold(f64::INFINITY, f64::min),
-        )
-    };
-    let finish = |mut fping: Process| {
-        fping.child.wait()?;
-        Some(fping.log().lines().filter_map(best).collect::<Vec<_>>())
-            .filter(|row| row.len() == 16)
-            .with_context(|| fping.log())
-    };
-    (0..16)
-        .map(start)
-        .collect::<Result<Vec<_>>>()?
-        .into_iter()
-        .map(finish)
-        .collect()
+fn measure_100_vms(sheet: &mut Sheet) -> Result<()> {
+    let five_racks_of_20 = ["3,1,2,4,2,1,3,4"; 5].join("/");
+    let cloud = Cloud::start(Wiring::new(Layout::new(&five_racks_of_20)))?;
+    ROUND_TRIPS_OF_100.run(sheet, &cloud, Layout::is_exactly)?;
+    Ok(())
 }

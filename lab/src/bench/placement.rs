@@ -1,171 +1,132 @@
-//! The engine and the planner. Every cluster and block map here is simulated.
+//! How evenly and how quickly the placement engine places new blocks, beside the method of the LDBAS
+//! paper. Every cluster here is simulated, and the targets are those of `docs/benchmarks.md`.
+//!
+//! A layout lists the VMs on each host, with slashes between racks. `4*3,2,1` is four like racks.
 
 use std::time::Instant;
 
 use anyhow::Result;
 use rackscope::placement::{Cluster, Strategy};
 use rackscope::simulate::{self, Outcome, Workload};
-use rackscope::tables::Capacity;
-use serde_json::Value;
 
-use super::{Sheet, median, number, profile};
-use crate::layout::REFERENCE;
-use crate::scratch::Scratch;
+use super::measuring::median;
+use super::sheet::{Row, Sheet};
 
-const PAPERS_CLUSTER: &str = "3,2,1,1,1/2,2,2,1,1/3,2,1,1,1/2,2,2,1,1";
-const THOUSAND: &str = "25*3,2,1,2,3,2,1,2,3,2,1,2,3,2,1,2,3,2,1,2";
+/// The cluster that the LDBAS paper simulates.
+pub(super) const PAPERS_CLUSTER: &str = "3,2,1,1,1/2,2,2,1,1/3,2,1,1,1/2,2,2,1,1";
+const NODES_128: &str = "4*3,2,1,2,3,2,1,2,3,2,1,2,3,2,1,2";
+const NODES_10_000: &str = "250*3,2,1,2,3,2,1,2,3,2,1,2,3,2,1,2,3,2,1,2";
+/// At this speed of a host's disk, a VM that has it to itself reads one block of 128 MiB a second.
+const DISK_MB_S: f64 = 134.217_728;
 
-fn cluster(layout: &str) -> Result<Cluster> {
-    // A lone VM reads one block a second.
-    Ok(Cluster::described(layout, (128 << 20) as f64 / 1e6)?)
-}
+const MOST_STD_EPT_S: f64 = 0.5;
+const MOST_SHARE_ERROR_PERCENT: f64 = 5.0;
+const MOST_DECISION_US: f64 = 1.0;
+/// How many times slower a decision may be among 10,000 nodes than among 128.
+const MOST_SLOWDOWN: f64 = 4.0;
 
-fn run(layout: &str, strategy: Strategy, files: usize, blocks: usize) -> Result<Outcome> {
-    let started = Instant::now();
-    Ok(simulate::simulate(
-        &cluster(layout)?,
-        strategy,
-        &Workload::new(files, blocks, 1),
-        &|| started.elapsed(),
-    ))
-}
+const TIMING_RUNS: usize = 5;
+const TIMED_FILES: usize = 20;
+const TIMED_BLOCKS_PER_FILE: usize = 2000;
+/// Fewer for the paper's method, whose decisions take far longer.
+const TIMED_BLOCKS_PER_FILE_OF_LDBAS: usize = 50;
 
 pub(super) fn measure(sheet: &mut Sheet) -> Result<()> {
-    let worst = |strategy| {
-        [64, 256, 1024].into_iter().try_fold(0.0, |worst, blocks| {
-            run(PAPERS_CLUSTER, strategy, 1, blocks).map(|o| o.std_ept_s.max(worst))
-        })
-    };
-    let (ours, paper) = (worst(Strategy::Rackscope)?, worst(Strategy::Ldbas)?);
-    sheet.row(
-        "STD-EPT, worst of 64, 256 and 1,024 blocks",
-        "0.50",
-        ours <= 0.5,
-        format!("{ours:.2}"),
-        format!("LDBAS {paper:.2}"),
-    );
-    let error = |strategy| {
-        run(PAPERS_CLUSTER, strategy, 10_000, 1).map(|outcome| outcome.worst_pc_share_error_percent)
-    };
-    let (ours, paper) = (error(Strategy::Rackscope)?, error(Strategy::Ldbas)?);
-    sheet.row(
-        "10,000 one-block files, worst node against its share of PC",
-        "in proportion (5%)",
-        ours <= 5.0,
-        format!("{ours:.1}%"),
-        format!("LDBAS {paper:.0}%"),
-    );
+    measure_large_files(sheet)?;
+    measure_small_files(sheet)?;
+    measure_decisions(sheet)
+}
 
-    let decision = |layout, strategy, blocks| {
-        Ok::<_, anyhow::Error>(median(
-            (0..5)
-                .map(|_| Ok(run(layout, strategy, 20, blocks)?.decision_ns / 1000.0))
-                .collect::<Result<_>>()?,
-        ))
-    };
-    let [small, large] = [
-        "4*3,2,1,2,3,2,1,2,3,2,1,2,3,2,1,2",
-        "250*3,2,1,2,3,2,1,2,3,2,1,2,3,2,1,2,3,2,1,2",
-    ];
-    let (at_128, at_10k) = (
-        decision(small, Strategy::Rackscope, 2000)?,
-        decision(large, Strategy::Rackscope, 2000)?,
-    );
-    let peer =
-        |layout| decision(layout, Strategy::Ldbas, 50).map(|time| format!("LDBAS {time:.1} µs"));
-    sheet.row(
-        "A decision, 128 nodes",
-        "1 µs",
-        at_128 <= 1.0,
-        format!("{at_128:.2} µs"),
-        peer(small)?,
-    );
-    sheet.row(
-        "A decision, 10,000 nodes",
-        "4 times that",
-        at_10k <= 4.0 * at_128,
-        format!("{at_10k:.2} µs, {:.1} times", at_10k / at_128),
-        peer(large)?,
-    );
+/// A simulated cluster in which each host has one disk, which its VMs share.
+pub(super) fn cluster(layout: &str) -> Result<Cluster> {
+    Ok(Cluster::described(layout, DISK_MB_S)?)
+}
 
-    let (mut worst, mut plans) = (0.0_f64, 0);
-    for layout in [
-        REFERENCE,
-        PAPERS_CLUSTER,
-        "6,1,2,3,1/4,2,1,5,1",
-        "2,2,2,2,2,2/2,2,2,2,2,2",
-        "8*3,2,1,4,2,1,1",
-        "4,3,2,1,1,1,2,3,2,1",
-    ] {
-        for (seed, (files, blocks)) in (1..).zip([(1, 2048), (40, 100), (5000, 1), (20, 1000)]) {
-            let (answer, ..) = plan(layout, &Workload::new(files, blocks, seed))?;
-            let is_met = answer["unmet"].as_array().is_some_and(Vec::is_empty);
-            let ratio = if is_met {
-                number(&answer["moves"])? / number(&answer["lower_bound"])?
-            } else {
-                f64::INFINITY
-            };
-            if ratio > 1.05 {
-                eprintln!(
-                    "{layout}, {files} files of {blocks}: {ratio:.3} {}",
-                    answer["unmet"]
-                );
-            }
-            (worst, plans) = (worst.max(ratio), plans + 1);
-        }
-    }
-    sheet.row(
-        format!("Moves over the lower bound, worst of {plans} plans"),
-        "1.05",
-        worst <= 1.05,
-        format!("{worst:.3}"),
-        "",
-    );
+/// Simulates writing so many files of so many blocks each, always from the same seed.
+fn write_files(layout: &str, strategy: Strategy, files: usize, blocks: usize) -> Result<Outcome> {
+    let started = Instant::now();
+    let cluster = cluster(layout)?;
+    let workload = Workload::new(files, blocks, 1);
+    Ok(simulate::simulate(&cluster, strategy, &workload, &|| {
+        started.elapsed()
+    }))
+}
 
-    let (_, million_s, million_mb) = plan(THOUSAND, &Workload::new(10_000, 100, 1))?;
-    sheet.row(
-        "`plan`, 1 million blocks on 1,000 nodes",
-        "",
-        true,
-        format!("{million_s:.1} s, {million_mb:.0} MB"),
-        "",
-    );
-    for (name, files, blocks) in [
-        ("files of 100", 100_000, 100),
-        ("one-block files", 10_000_000, 1),
-    ] {
-        let (answer, seconds, peak_mb) = plan(THOUSAND, &Workload::new(files, blocks, 1))?;
-        let measured = format!(
-            "{seconds:.1} s, {peak_mb:.0} MB, {:.1} million moves",
-            number(&answer["moves"])? / 1e6
-        );
-        sheet.row(
-            format!("`plan`, 10 million blocks in {name}"),
-            "30 s, 1 GB",
-            seconds <= 30.0 && peak_mb <= 1000.0,
-            measured,
-            "",
-        );
-    }
+/// STD-EPT is the paper's measure of how evenly one file is spread: the standard deviation, over the VMs,
+/// of the time that each is expected to need for its part.
+fn measure_large_files(sheet: &mut Sheet) -> Result<()> {
+    let ours = worst_std_ept_s(Strategy::Rackscope)?;
+    let paper = worst_std_ept_s(Strategy::Ldbas)?;
+    sheet.add(&Row {
+        measure: "STD-EPT, worst of 64, 256 and 1,024 blocks",
+        target: &format!("{MOST_STD_EPT_S:.2}"),
+        is_met: ours <= MOST_STD_EPT_S,
+        measured: &format!("{ours:.2}"),
+        peer: &format!("LDBAS {paper:.2}"),
+    });
     Ok(())
 }
 
-/// From fsck's text to `moves.csv`, on a cluster that HDFS's default policy filled.
-fn plan(layout: &str, workload: &Workload) -> Result<(Value, f64, f64)> {
-    let (scratch, cluster) = (Scratch::new()?, cluster(layout)?);
-    std::fs::write(
-        scratch.path.join("topology.yaml"),
-        cluster.topology().to_yaml(),
+fn worst_std_ept_s(strategy: Strategy) -> Result<f64> {
+    let mut worst_s = 0.0_f64;
+    for blocks in [64, 256, 1024] {
+        let outcome = write_files(PAPERS_CLUSTER, strategy, 1, blocks)?;
+        worst_s = worst_s.max(outcome.std_ept_s);
+    }
+    Ok(worst_s)
+}
+
+/// A file of one block cannot be spread, but many should load each VM in proportion to its disk read speed.
+fn measure_small_files(sheet: &mut Sheet) -> Result<()> {
+    const FILES: usize = 10_000;
+
+    let ours = write_files(PAPERS_CLUSTER, Strategy::Rackscope, FILES, 1)?;
+    let paper = write_files(PAPERS_CLUSTER, Strategy::Ldbas, FILES, 1)?;
+    sheet.add(&Row {
+        measure: "10,000 one-block files, worst node against its share of PC",
+        target: &format!("in proportion ({MOST_SHARE_ERROR_PERCENT}%)"),
+        is_met: ours.worst_pc_share_error_percent <= MOST_SHARE_ERROR_PERCENT,
+        measured: &format!("{:.1}%", ours.worst_pc_share_error_percent),
+        peer: &format!("LDBAS {:.0}%", paper.worst_pc_share_error_percent),
+    });
+    Ok(())
+}
+
+/// Times the choice of one block's VMs, in a small and in a very large cluster.
+fn measure_decisions(sheet: &mut Sheet) -> Result<()> {
+    let small_us = decision_us(NODES_128, Strategy::Rackscope, TIMED_BLOCKS_PER_FILE)?;
+    let large_us = decision_us(NODES_10_000, Strategy::Rackscope, TIMED_BLOCKS_PER_FILE)?;
+
+    let paper_us = decision_us(NODES_128, Strategy::Ldbas, TIMED_BLOCKS_PER_FILE_OF_LDBAS)?;
+    sheet.add(&Row {
+        measure: "A decision, 128 nodes",
+        target: &format!("{MOST_DECISION_US} µs"),
+        is_met: small_us <= MOST_DECISION_US,
+        measured: &format!("{small_us:.2} µs"),
+        peer: &format!("LDBAS {paper_us:.1} µs"),
+    });
+
+    let paper_us = decision_us(
+        NODES_10_000,
+        Strategy::Ldbas,
+        TIMED_BLOCKS_PER_FILE_OF_LDBAS,
     )?;
-    std::fs::write(
-        scratch.path.join("pc.csv"),
-        Capacity::to_csv(&cluster.capacities()),
-    )?;
-    let mut file = std::io::BufWriter::with_capacity(
-        1 << 20,
-        std::fs::File::create(scratch.path.join("fsck.txt"))?,
-    );
-    simulate::write_fsck(&cluster, Strategy::Hdfs, workload, &mut file)?;
-    file.into_inner()?.sync_all()?;
-    profile(&scratch, &["plan", "--from", ".", "--fsck", "fsck.txt"])
+    sheet.add(&Row {
+        measure: "A decision, 10,000 nodes",
+        target: &format!("{MOST_SLOWDOWN} times that"),
+        is_met: large_us <= MOST_SLOWDOWN * small_us,
+        measured: &format!("{large_us:.2} µs, {:.1} times", large_us / small_us),
+        peer: &format!("LDBAS {paper_us:.1} µs"),
+    });
+    Ok(())
+}
+
+/// The time of one decision, as the median of several runs.
+fn decision_us(layout: &str, strategy: Strategy, blocks_per_file: usize) -> Result<f64> {
+    let mut times_us = Vec::new();
+    for _ in 0..TIMING_RUNS {
+        let outcome = write_files(layout, strategy, TIMED_FILES, blocks_per_file)?;
+        times_us.push(outcome.decision_ns / 1000.0);
+    }
+    Ok(median(times_us))
 }

@@ -1,164 +1,178 @@
 //! Judges where the blocks are, against the lab's true layout and without Rackscope's own parser.
+//!
+//! A block's holders are the numbers of the VMs that have a replica of it. A group of erasure-coded
+//! fragments counts as one block.
 
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, ensure};
 
-use super::{FSCK, Hdfs};
+use super::cluster::Hdfs;
+use super::names::FSCK;
+use crate::layout::Layout;
 use crate::network;
-use crate::process::{output, wait_until};
+use crate::process::wait_until;
+
+/// HDFS's default, which the lab keeps.
+const REPLICAS: usize = 3;
+/// The lab's erasure coding is RS-3-2: three fragments of data and two of parity.
+const FRAGMENTS: usize = 5;
+/// A block of either kind can lose two holders and still be read.
+const MOST_HOLDERS_IN_A_RACK: usize = 2;
+/// How many of fsck's lines an error shows.
+const SHOWN_LINES: usize = 10;
 
 impl Hdfs<'_> {
-    /// Each block's name, and the VMs that hold it.
+    /// Asks fsck for each block under `path`, and returns its name and its holders, in ascending order.
     pub fn blocks(&mut self, path: &str) -> Result<Vec<(String, Vec<usize>)>> {
-        let flags = [
+        let fsck = self.run(&[
+            FSCK,
+            path,
             "-files",
             "-blocks",
             "-locations",
             "-openforwrite",
             "-includeSnapshots",
-        ];
-        let text = self.run(&[&[FSCK, path], &flags[..]].concat())?;
-        let block = |line: &str| {
-            let id = line.split_once(":blk_")?.1.split_once('_')?.0;
-            let holders = (0..self.datanodes.len())
-                .filter(|&vm| line.contains(&format!("[{}:", network::address(vm))));
-            line.contains(" len=")
-                .then(|| (format!("blk_{id}"), holders.collect()))
-        };
-        let blocks: Vec<_> = text.lines().filter_map(block).collect();
-        ensure!(!blocks.is_empty(), "fsck lists no blocks:\n{text}");
+        ])?;
+
+        let mut blocks = Vec::new();
+        for line in fsck.lines() {
+            if let Some(name) = block_name(line) {
+                let holders = (0..self.datanodes.len()).filter(|&vm| names_vm(line, vm));
+                blocks.push((name, holders.collect()));
+            }
+        }
+        ensure!(!blocks.is_empty(), "fsck lists no blocks:\n{fsck}");
         Ok(blocks)
     }
 
-    /// Until every block has just its replicas, all on DataNodes that are running. The NameNode's counters would
-    /// not do: they are cached for seconds, and stay at zero until it has noticed a death.
+    /// Waits until no block has too few or too many replicas, or one on a stopped DataNode. The NameNode's
+    /// counters would not do: they are cached for seconds, and stay at zero until it has noticed a death.
     pub fn wait_for_quiet(&mut self) -> Result<()> {
-        let stopped = (0..self.datanodes.len()).filter(|&vm| self.datanodes[vm].is_none());
-        let mut signs: Vec<String> = stopped
-            .map(|vm| format!("[{}:", network::address(vm)))
+        let stopped_vms: Vec<usize> = (0..self.datanodes.len())
+            .filter(|&vm| self.datanodes[vm].is_none())
             .collect();
-        signs.extend(["Under replicated", "(EXCESS)"].map(str::to_owned));
-        let is_a_sign = |line: &&str| {
-            line.starts_with(" Over-") && !line.contains("\t0")
-                || signs.iter().any(|sign| line.contains(sign))
-        };
-        let mut unsettled = String::new();
+
+        let mut last_signs = String::new();
         let waited = wait_until("HDFS has settled", || {
-            let text = self.run(&[FSCK, "/", "-files", "-blocks", "-replicaDetails"])?;
-            unsettled = text
+            let fsck = self.run(&[FSCK, "/", "-files", "-blocks", "-replicaDetails"])?;
+            let signs: Vec<&str> = fsck
                 .lines()
-                .filter(is_a_sign)
-                .take(10)
-                .collect::<Vec<_>>()
-                .join("\n");
-            Ok(unsettled.is_empty())
+                .filter(|line| shows_unfinished_work(line, &stopped_vms))
+                .take(SHOWN_LINES)
+                .collect();
+            last_signs = signs.join("\n");
+            Ok(signs.is_empty())
         });
-        waited.context(unsettled)
+        waited.context(last_signs)
     }
 
-    /// Until every block has three replicas, and every group five fragments. fsck's own counts would not
-    /// do: it takes the replicas that only a snapshot asks for as surplus.
+    /// Waits until every block has three replicas, and every group five fragments. fsck's own counts would
+    /// not do: it takes the replicas that only a snapshot asks for as surplus.
     pub fn wait_for_whole_blocks(&mut self) -> Result<()> {
         wait_until("every block has just its replicas", || {
             let blocks = self.blocks("/")?;
             Ok(blocks
                 .iter()
-                .all(|(name, holders)| holders.len() == width(name)))
+                .all(|(name, holders)| holders.len() == holders_wanted(name)))
         })
     }
 
-    /// The blocks of three replicas and groups of RS-3-2 that share a host, or have over two in a rack.
+    /// Describes each block under `path` that is on too few hosts, or has more than two holders in a rack.
     pub fn endangered(&mut self, path: &str) -> Result<Vec<String>> {
-        const MOST_IN_A_RACK: usize = 2;
-        let vms = self.cloud.layout().vms;
-
+        let layout = self.cloud.layout();
         let mut endangered = Vec::new();
         for (name, holders) in self.blocks(path)? {
-            let hosts: BTreeSet<usize> = holders.iter().map(|&vm| vms[vm].host).collect();
-            let rack_mates = |vm: &usize| {
-                let is_mate = |other: &&usize| vms[**other].rack == vms[*vm].rack;
-                holders.iter().filter(is_mate).count()
-            };
-            if hosts.len() < width(&name)
-                || holders.iter().any(|vm| rack_mates(vm) > MOST_IN_A_RACK)
-            {
+            let lacks_hosts = count_hosts(&layout, &holders) < holders_wanted(&name);
+            let crowds_a_rack = most_in_one_rack(&layout, &holders) > MOST_HOLDERS_IN_A_RACK;
+            if lacks_hosts || crowds_a_rack {
                 endangered.push(format!("{name} on {holders:?}"));
             }
         }
         Ok(endangered)
     }
 
-    /// On at least three hosts, each with one replica, and two racks.
+    /// The percentage of the blocks under `path` that are safe: on at least three hosts, with one replica
+    /// on each, and in at least two racks.
     pub fn safe_percent(&mut self, path: &str) -> Result<f64> {
-        let (blocks, vms) = (self.blocks(path)?, self.cloud.layout().vms);
-        let is_safe = |(_, holders): &&(String, Vec<usize>)| {
-            let hosts: BTreeSet<usize> = holders.iter().map(|&vm| vms[vm].host).collect();
-            hosts.len() == holders.len().max(3)
-                && holders
-                    .iter()
-                    .any(|&vm| vms[vm].rack != vms[holders[0]].rack)
-        };
-        Ok(100.0 * blocks.iter().filter(is_safe).count() as f64 / blocks.len() as f64)
+        let blocks = self.blocks(path)?;
+        let layout = self.cloud.layout();
+        let safe = blocks
+            .iter()
+            .filter(|(_, holders)| is_safe(&layout, holders));
+        Ok(100.0 * safe.count() as f64 / blocks.len() as f64)
     }
 
-    /// The farthest that any VM's share of the replicas is from its share of `weights`, as a share of that.
+    /// Compares each VM's count of the replicas under `path` with what it would hold in proportion to its
+    /// weight. Returns the largest relative error, where 0.1 is a tenth too many or too few.
     pub fn worst_share_error(&mut self, path: &str, weights: &[f64]) -> Result<f64> {
-        let holders: Vec<usize> = self
+        let all_holders: Vec<usize> = self
             .blocks(path)?
             .into_iter()
             .flat_map(|(_, holders)| holders)
             .collect();
-        let per_weight = holders.len() as f64 / weights.iter().sum::<f64>();
-        let error = |(vm, weight): (usize, &f64)| {
-            (holders.iter().filter(|&&holder| holder == vm).count() as f64 / (per_weight * weight)
-                - 1.0)
-                .abs()
-        };
-        weights
-            .iter()
-            .enumerate()
-            .map(error)
+        let replicas_per_weight = all_holders.len() as f64 / weights.iter().sum::<f64>();
+
+        let mut errors = Vec::new();
+        for (vm, weight) in weights.iter().enumerate() {
+            let held = all_holders.iter().filter(|&&holder| holder == vm).count();
+            let due = replicas_per_weight * weight;
+            errors.push((held as f64 / due - 1.0).abs());
+        }
+        errors
+            .into_iter()
             .max_by(f64::total_cmp)
             .context("there are no VMs")
     }
+}
 
-    /// Puts the replicas under /data back as `earlier`. The mover would refuse that, so it is told
-    /// that each VM is a host of its own.
-    pub fn restore(&mut self, earlier: &[(String, Vec<usize>)]) -> Result<()> {
-        let (folder, vms) = (self.cloud.path("restore"), self.cloud.layout().vms);
-        let labels: String = vms
-            .iter()
-            .enumerate()
-            .map(|(at, vm)| format!("{} /rack{}\n", network::address(at), vm.rack))
-            .collect();
-        std::fs::write(self.cloud.path("racks.data"), labels)?;
-        output(&mut self.rackscope(&["infer", "--labels", "racks.data", "--out", "restore"]))?;
-        let mut moves = "action,block,bytes,from,to,reason\n".to_owned();
-        for ((name, then), (_, now)) in earlier.iter().zip(self.blocks("/data")?) {
-            let (gained, lost) = (
-                now.iter().filter(|vm| !then.contains(vm)),
-                then.iter().filter(|vm| !now.contains(vm)),
-            );
-            for (&from, &to) in gained.zip(lost) {
-                moves += &format!(
-                    "move,{name},1,{}:9866,{}:9866,restore\n",
-                    network::address(from),
-                    network::address(to)
-                );
-            }
-        }
-        std::fs::write(folder.join("moves.csv"), moves)?;
-        output(&mut self.rackscope(&["apply", "--execute", "--from", "restore"]))?;
-        ensure!(
-            self.blocks("/data")? == earlier,
-            "the replicas are not back where they were"
-        );
-        Ok(())
+/// Takes `blk_7` from a line of fsck like `0. BP-1:blk_7_1001 len=512 ...`. `None` for any other line.
+fn block_name(line: &str) -> Option<String> {
+    if !line.contains(" len=") {
+        return None;
+    }
+    let (_, after_pool) = line.split_once(":blk_")?;
+    let (id, _) = after_pool.split_once('_')?;
+    Some(format!("blk_{id}"))
+}
+
+/// Whether a line of fsck lists a replica on this VM, which it writes as `[ADDRESS:PORT,...]`.
+fn names_vm(line: &str, vm: usize) -> bool {
+    line.contains(&format!("[{}:", network::address(vm)))
+}
+
+/// Whether a line of fsck shows a replica that HDFS has yet to copy, delete or give up.
+fn shows_unfinished_work(line: &str, stopped_vms: &[usize]) -> bool {
+    // The summary has lines like ` Over-replicated blocks:`, with the count after a tab.
+    let counts_a_surplus = line.starts_with(" Over-") && !line.contains("\t0");
+    counts_a_surplus
+        || line.contains("Under replicated")
+        || line.contains("(EXCESS)")
+        || stopped_vms.iter().any(|&vm| names_vm(line, vm))
+}
+
+/// How many holders a block should have. An erasure-coded group is known by its negative id.
+fn holders_wanted(block_name: &str) -> usize {
+    if block_name.contains('-') {
+        FRAGMENTS
+    } else {
+        REPLICAS
     }
 }
 
-/// A group's id is negative.
-fn width(block: &str) -> usize {
-    if block.contains('-') { 5 } else { 3 }
+fn is_safe(layout: &Layout, holders: &[usize]) -> bool {
+    let has_a_host_each = count_hosts(layout, holders) == holders.len();
+    let spans_racks = most_in_one_rack(layout, holders) < holders.len();
+    holders.len() >= REPLICAS && has_a_host_each && spans_racks
+}
+
+fn count_hosts(layout: &Layout, holders: &[usize]) -> usize {
+    let hosts: BTreeSet<usize> = holders.iter().map(|&vm| layout.vms[vm].host).collect();
+    hosts.len()
+}
+
+fn most_in_one_rack(layout: &Layout, holders: &[usize]) -> usize {
+    let racks: Vec<usize> = holders.iter().map(|&vm| layout.vms[vm].rack).collect();
+    let holders_in = |rack: &usize| racks.iter().filter(|&other| other == rack).count();
+    racks.iter().map(holders_in).max().unwrap_or(0)
 }

@@ -1,5 +1,5 @@
-//! Hadoop's classes, parsed once and mapped by every JVM of the lab: Java's class data sharing.
-//! The tests start hundreds of JVMs, and reading the jars is much of each start.
+//! An archive of Hadoop's classes, parsed once and mapped by every JVM of the lab. Java calls this class
+//! data sharing. The tests start hundreds of JVMs, and reading the jars is much of each start.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -7,26 +7,31 @@ use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 
-use super::LATEST;
-use super::install::{ClassPath, make_web_folders};
+use super::class_path::ClassPath;
+use super::configuration::make_web_folders;
+use super::names::LATEST;
 use crate::cloud::Cloud;
 use crate::process::output;
 use crate::workspace;
 
+/// A program among the tests of our jar, which uses HDFS so that its classes are loaded.
 const WARM_UP: &str = "org.rackscope.hadoop.LabWarmUp";
 
-/// For a shell script. An older release starts too few JVMs to pay for an archive.
+/// The options that make a JVM use the archive, quoted for a shell script. There are none for an older
+/// release, which starts too few JVMs to pay for an archive.
 pub(super) fn java_options(cloud: &Cloud, version: &str, class_path: &ClassPath) -> Result<String> {
     if version != LATEST {
         return Ok(String::new());
     }
 
-    // A JVM that finds it made for other jars or another Java does without it, and would say so on standard output.
+    // A JVM does without an archive that was made for other jars or another Java. Its log is turned off
+    // because it would say so on standard output.
     let shared = option("SharedArchiveFile", &archive(cloud, class_path)?);
     Ok(format!("-Xshare:auto '{shared}' -Xlog:disable"))
 }
 
-/// Makes it beside our jar, the first time. It holds none of our classes, so it outlives their changes.
+/// Returns the archive's path, beside our jar, and makes it the first time. It holds none of our classes,
+/// so it stays valid when they change.
 fn archive(cloud: &Cloud, class_path: &ClassPath) -> Result<PathBuf> {
     static MAKING: Mutex<()> = Mutex::new(());
     let _making = MAKING.lock().unwrap_or_else(PoisonError::into_inner);
@@ -37,14 +42,12 @@ fn archive(cloud: &Cloud, class_path: &ClassPath) -> Result<PathBuf> {
     }
 
     let list = list_classes(cloud, class_path)?;
+
+    // It gets its name only when it is whole, so an interrupted run leaves nothing that looks finished.
     let unfinished = archive.with_extension("part");
     let mut java = Command::new("java");
-    java.args([
-        "-Xshare:dump",
-        "-XX:+UseSerialGC",
-        "-cp",
-        &class_path.hadoop,
-    ]);
+    java.args(["-Xshare:dump", "-XX:+UseSerialGC"]);
+    java.args(["-cp", &class_path.hadoop]);
     java.arg(option("SharedClassListFile", &list));
     java.arg(option("SharedArchiveFile", &unfinished));
     output(&mut java)?;
@@ -53,6 +56,7 @@ fn archive(cloud: &Cloud, class_path: &ClassPath) -> Result<PathBuf> {
     Ok(archive)
 }
 
+/// Runs the warm-up, and returns the file in which its JVM listed the classes that it loaded.
 fn list_classes(cloud: &Cloud, class_path: &ClassPath) -> Result<PathBuf> {
     let folder = cloud.path("warm-up");
     let conf = folder.join("conf");
@@ -70,6 +74,7 @@ fn list_classes(cloud: &Cloud, class_path: &ClassPath) -> Result<PathBuf> {
     Ok(list)
 }
 
+/// One of the JVM's own options, whose value is a file.
 fn option(name: &str, file: &Path) -> String {
     format!("-XX:{name}={}", file.display())
 }

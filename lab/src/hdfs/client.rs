@@ -1,4 +1,7 @@
-//! One JVM that runs Hadoop's tools, a command a line.
+//! One lasting JVM that runs Hadoop's tools for the lab, which saves starting a JVM for each.
+//!
+//! A command is a line of words with tabs between them. The reply is what the tool printed, and then a
+//! line with `@end` and its exit code.
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
@@ -8,8 +11,10 @@ use anyhow::{Context, Result, bail};
 
 use crate::process::Process;
 
+/// The other end, which is among the tests of our jar.
 pub(super) const CLASS: &str = "org.rackscope.hadoop.LabClient";
 
+/// The running JVM, and the pipes to it.
 pub(super) struct Client {
     process: Process,
     commands: ChildStdin,
@@ -17,6 +22,7 @@ pub(super) struct Client {
 }
 
 impl Client {
+    /// Starts `command`, which must run [`CLASS`].
     pub(super) fn start(command: &mut Command, log: &Path) -> Result<Self> {
         let mut process = Process::converse(command, log)?;
         let commands = process.child.stdin.take();
@@ -28,17 +34,21 @@ impl Client {
         })
     }
 
-    /// Returns what the command printed.
+    /// Runs one command, and returns what it printed. If it fails, the error has that and the JVM's log.
     pub(super) fn run(&mut self, words: &[&str]) -> Result<String> {
         writeln!(self.commands, "{}", words.join("\t"))?;
 
         let mut text = String::new();
         for line in (&mut self.replies).lines() {
-            match line? {
-                end if end == "@end 0" => return Ok(text),
-                end if end.starts_with("@end") => break,
-                line => text.extend([&line, "\n"]),
+            let line = line?;
+            if line == "@end 0" {
+                return Ok(text);
             }
+            if line.starts_with("@end") {
+                break;
+            }
+            text.push_str(&line);
+            text.push('\n');
         }
         bail!("{words:?} failed:\n{text}{}", self.process.log())
     }

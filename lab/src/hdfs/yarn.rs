@@ -5,15 +5,19 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
+use super::class_path::class_path;
 use super::client::{self, Client};
-use super::install::site_xml;
-use super::{LATEST, class_path};
+use super::configuration::site_xml;
+use super::install::hadoop_command;
+use super::names::LATEST;
 use crate::cloud::Cloud;
+use crate::layout::Layout;
 use crate::process::{Process, wait_until};
 use crate::workspace;
 
 const RESOURCE_MANAGER: &str = "org.apache.hadoop.yarn.server.resourcemanager.ResourceManager";
 const NODE_MANAGER: &str = "org.apache.hadoop.yarn.server.nodemanager.NodeManager";
+/// The program in `lab/jobs` that lists YARN's nodes and runs the jobs.
 const JOBS: &str = "org.rackscope.lab.Jobs";
 
 /// Hadoop's own scheduler and its waits for locality, with heartbeats as much quicker as the lab's tasks are.
@@ -42,6 +46,7 @@ const SETTINGS: &[(&str, &str)] = &[
         "-Xmx512m -XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:-UsePerfData -Djava.net.preferIPv4Stack=true \
          -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Dhadoop.root.logger=WARN,CLA",
     ),
+    // A task runs on a thread of its NodeManager, since a JVM for each would make the cores the limit.
     (
         "yarn.nodemanager.container-executor.class",
         "org.apache.hadoop.mapred.WarmTaskExecutor",
@@ -72,6 +77,7 @@ const SETTINGS: &[(&str, &str)] = &[
     ("mapreduce.reduce.memory.totalbytes", "200000000"),
 ];
 
+/// A running YARN cluster. Its servers are killed when this is dropped.
 pub struct Yarn {
     client: Client,
     servers: Vec<Process>,
@@ -84,68 +90,59 @@ pub struct JobRun {
     pub job_s: f64,
     /// From the first map task's start to the last one's end.
     pub maps_s: f64,
+    /// How many map tasks ran.
     pub maps: f64,
+    /// How many of them ran on a VM that has their block.
     pub local_maps: f64,
-    /// That the scan read, or that the sort put in order.
+    /// The bytes that the scan read, or that the sort put in order.
     pub bytes: f64,
 }
 
 impl Yarn {
-    /// Returns once every VM has joined, and `topology.sh` has put each in its true rack.
+    /// Starts the servers, in the Hadoop home that HDFS runs from. Returns once every VM has joined, and
+    /// `topology.sh` has put each in its true rack.
     pub fn start(cloud: &Cloud) -> Result<Self> {
-        let class_path = install(cloud)?;
+        let jobs_class_path = install(cloud)?;
         let master = cloud.network.collector_port();
-        let java = |port: usize, class: &str| -> Command {
-            let mut command = cloud.command(port, cloud.path("hadoop/bin/hadoop"));
-            command.arg(class).env("HADOOP_CLASSPATH", &class_path);
-            command.env("LAB_VM", cloud.path(format!("vm{}", port + 1)));
-            command
-        };
 
-        let log = cloud.path("resourcemanager.log");
-        let mut manager = Process::start(&mut java(master, RESOURCE_MANAGER), &log)?;
+        let mut command = yarn_command(cloud, master, RESOURCE_MANAGER, &jobs_class_path);
+        let mut manager = Process::start(&mut command, &cloud.path("resourcemanager.log"))?;
         manager.wait_for_log("Transitioned to active state")?;
+
         let mut servers = vec![manager];
         for vm in 0..master {
+            let mut command = yarn_command(cloud, vm, NODE_MANAGER, &jobs_class_path);
             let log = cloud.path(format!("vm{}/nodemanager.log", vm + 1));
-            servers.push(Process::start(&mut java(vm, NODE_MANAGER), &log)?);
+            servers.push(Process::start(&mut command, &log)?);
         }
-        let client = Client::start(&mut java(master, client::CLASS), &cloud.path("jobs.log"))?;
+
+        let mut command = yarn_command(cloud, master, client::CLASS, &jobs_class_path);
+        let client = Client::start(&mut command, &cloud.path("jobs.log"))?;
 
         let mut yarn = Self { client, servers };
-        yarn.wait_for_nodes(cloud)?;
+        let layout = cloud.layout();
+        let listing = yarn.wait_for_nodes(layout.vms.len())?;
+        check_racks(&listing, &layout)?;
         Ok(yarn)
     }
 
-    fn wait_for_nodes(&mut self, cloud: &Cloud) -> Result<()> {
-        let vms = cloud.layout().vms;
-        let mut listed = String::new();
+    /// Waits until so many NodeManagers have joined, and returns a line `NAME /RACK` for each.
+    fn wait_for_nodes(&mut self, count: usize) -> Result<String> {
+        let mut listing = String::new();
         wait_until("every NodeManager has joined", || {
             for server in &mut self.servers {
-                let is_running = server.child.try_wait()?.is_none();
-                ensure!(is_running, "a server has ended:\n{}", server.log());
+                server.check_server_runs()?;
             }
-            listed = self.client.run(&[JOBS, "nodes"])?;
-            Ok(listed.matches(" /").count() == vms.len())
+            listing = self.client.run(&[JOBS, "nodes"])?;
+            Ok(listing.matches(" /").count() == count)
         })?;
-
-        let rack_of = |name: &str| {
-            let start = format!("{name} ");
-            listed.lines().find_map(|line| line.strip_prefix(&start))
-        };
-        for vm in &vms {
-            let is_with_the_first = rack_of(&vm.name) == rack_of(&vms[0].name);
-            ensure!(
-                is_with_the_first == (vm.rack == vms[0].rack),
-                "YARN has other racks than the lab:\n{listed}"
-            );
-        }
-        Ok(())
+        Ok(listing)
     }
 
-    /// `job` is `scan` or `sort`.
+    /// Runs a job, `scan` or `sort`, on the path `input` in HDFS, and waits for its end.
     pub fn run(&mut self, job: &str, input: &str) -> Result<JobRun> {
-        let figures: Value = serde_json::from_str(&self.client.run(&[JOBS, job, input])?)?;
+        let answer = self.client.run(&[JOBS, job, input])?;
+        let figures: Value = serde_json::from_str(&answer)?;
         let figure = |key: &str| figures[key].as_f64().context("the job lacks a figure");
         Ok(JobRun {
             job_s: figure("job_s")?,
@@ -157,38 +154,68 @@ impl Yarn {
     }
 }
 
+/// A command that runs a class at `port`, with YARN and the jobs on its class path. `LAB_VM` is the folder
+/// for its local files.
+fn yarn_command(cloud: &Cloud, port: usize, class: &str, jobs_class_path: &str) -> Command {
+    let mut command = hadoop_command(cloud, port, class);
+    command.env("HADOOP_CLASSPATH", jobs_class_path);
+    command.env("LAB_VM", cloud.path(format!("vm{}", port + 1)));
+    command
+}
+
+/// Checks that YARN has just the right VMs in the first VM's rack. With two racks, that settles both.
+fn check_racks(listing: &str, layout: &Layout) -> Result<()> {
+    let rack_of = |name: &str| {
+        let start = format!("{name} ");
+        listing.lines().find_map(|line| line.strip_prefix(&start))
+    };
+
+    let first = &layout.vms[0];
+    for vm in &layout.vms {
+        let is_with_the_first = rack_of(&vm.name) == rack_of(&first.name);
+        ensure!(
+            is_with_the_first == (vm.rack == first.rack),
+            "YARN has other racks than the lab:\n{listing}"
+        );
+    }
+    Ok(())
+}
+
 /// Builds the jobs and writes YARN's settings. Returns what the class path needs besides HDFS.
 fn install(cloud: &Cloud) -> Result<String> {
-    let target = workspace::root().join("lab/jobs/target");
-    let list = target.join("classpath.txt");
-    let list_option = format!("-Dmdep.outputFile={}", list.display());
-    let goals = ["compile", "dependency:build-classpath", &list_option];
-    workspace::maven("lab/jobs", &goals)?;
-    let jobs = format!(
-        "{}/classes:{}",
-        target.display(),
-        std::fs::read_to_string(list)?
-    );
+    let jobs = build_jobs()?;
 
     let conf = cloud.path("hadoop/conf");
     let everything = format!("{}:{jobs}:{}", class_path(LATEST)?, conf.display());
-    let java = java_home()?;
-    let environment = format!("JAVA_HOME={java}");
-    let own = [
-        ("yarn.application.classpath", everything.as_str()),
-        (
-            "mapreduce.application.classpath",
-            conf.to_str().unwrap_or_default(),
-        ),
-        ("yarn.app.mapreduce.am.env", environment.as_str()),
-    ];
-    let xml = site_xml(SETTINGS.iter().copied().chain(own), None);
+    let only_conf = conf.to_str().unwrap_or_default();
+    let environment = format!("JAVA_HOME={}", java_home()?);
+    let mut settings = SETTINGS.to_vec();
+    settings.push(("yarn.application.classpath", &everything));
+    settings.push(("mapreduce.application.classpath", only_conf));
+    settings.push(("yarn.app.mapreduce.am.env", &environment));
+
+    let xml = site_xml(&settings, None);
     for name in ["yarn-site.xml", "mapred-site.xml", "capacity-scheduler.xml"] {
         std::fs::write(conf.join(name), &xml)?;
     }
     Ok(jobs)
 }
 
+/// Compiles `lab/jobs`, and returns a class path with its classes and the jars that they need.
+fn build_jobs() -> Result<String> {
+    let target = workspace::root().join("lab/jobs/target");
+    let list = target.join("classpath.txt");
+    let list_option = format!("-Dmdep.outputFile={}", list.display());
+    workspace::maven(
+        "lab/jobs",
+        &["compile", "dependency:build-classpath", &list_option],
+    )?;
+
+    let jars = std::fs::read_to_string(list)?;
+    Ok(format!("{}/classes:{jars}", target.display()))
+}
+
+/// Asks the `java` on the path where it is installed, which YARN needs to start a job's master.
 fn java_home() -> Result<String> {
     let mut java = Command::new("java");
     let shown = java

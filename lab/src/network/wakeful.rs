@@ -12,8 +12,9 @@ use nix::unistd::Pid;
 
 use crate::process::schedule_thread;
 
-/// Longer than the pause between two probes of a clock reading.
+/// How long the cores stay awake after a probe. It outlasts the pause between two probes of a clock reading.
 const AFTER_A_PROBE: Duration = Duration::from_millis(100);
+/// The scheduler's calls take 0 for the calling thread.
 const THIS_THREAD: Pid = Pid::from_raw(0);
 
 /// A thread on each core, which spins only when the core has nothing else to do.
@@ -22,14 +23,16 @@ pub(super) struct WakefulCores {
     threads: Vec<JoinHandle<()>>,
 }
 
+/// What the switch tells the spinning threads.
 struct Shared {
     start: Instant,
-    /// Since `start`.
+    /// Until when they spin, counted from `start`.
     awake_until_ms: AtomicU64,
     is_stopping: AtomicBool,
 }
 
 impl WakefulCores {
+    /// Starts a thread for each core that this process may use. They sleep until the first probe.
     pub(super) fn start() -> Result<Self> {
         let mut cores = Self {
             shared: Arc::new(Shared {
@@ -57,6 +60,7 @@ impl WakefulCores {
         Ok(cores)
     }
 
+    /// Keeps the cores awake for [`AFTER_A_PROBE`] from now.
     pub(super) fn note_probe(&self) {
         let until = self.shared.start.elapsed() + AFTER_A_PROBE;
         let until_ms = until.as_millis() as u64;
@@ -72,7 +76,7 @@ impl WakefulCores {
 impl Drop for WakefulCores {
     fn drop(&mut self) {
         self.shared.is_stopping.store(true, Ordering::Relaxed);
-        // Not joined: on a busy machine they hardly get to run.
+        // The threads are not waited for, since on a busy machine they hardly get to run.
         for thread in &self.threads {
             thread.thread().unpark();
         }
@@ -80,6 +84,7 @@ impl Drop for WakefulCores {
 }
 
 impl Shared {
+    /// Pins the calling thread to a core, at the lowest priority, and spins there whenever probes are about.
     fn keep_awake(&self, core: usize) -> Result<()> {
         schedule_thread("--idle", 0)?;
         let mut only_this = CpuSet::new();
