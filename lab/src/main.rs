@@ -75,14 +75,15 @@ fn build_packages(architecture: Architecture) -> Result<()> {
     Ok(())
 }
 
-/// Runs the whole project's tests. Those that cannot run here add a line to a file, which is shown at the end.
+/// Runs the whole project's tests, the examples in its comments too. Those that cannot run here add a
+/// line to a file, which is shown at the end.
 fn test(no_skips: bool, no_install: bool, filter: Option<String>) -> Result<()> {
     let has_every_tool = no_install || tools::install(Purpose::Test)?;
     workspace::build()?;
 
     let skips = tempfile::NamedTempFile::new()?;
     let mut cargo = workspace::cargo();
-    cargo.args(["test", "--release", "--no-fail-fast", "--tests", "--"]);
+    cargo.args(["test", "--release", "--no-fail-fast", "--"]);
     let status = cargo
         .args(filter)
         .env(needs::SKIP_LIST, skips.path())
