@@ -1,32 +1,16 @@
-//! The topology script and table. Hadoop splits the script's output on white space and runs it while
-//! holding the NameNode's lock, so it prints plain words and starts no other program.
+//! Writes the script and the tables from which Hadoop learns where each node is.
+//!
+//! Hadoop splits the script's output on white space, and runs it while holding the NameNode's lock.
+//! So the script prints only plain words, and starts no other program.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
+use std::net::Ipv6Addr;
 
-use crate::names::{canonical, short_name, spelled_address};
+use super::racks::DEFAULT_RACK;
+use crate::names::{canonical, short_name, spelled_address, split_port};
 use crate::topology::{Node, Topology};
 
-pub const DEFAULT_RACK: &str = "/default-rack";
-
-/// Whether a path is what some script prints for a node that it does not know: Hadoop's `/default-rack`,
-/// Cloudera's `/default`, repeated to any depth, or HDP's `/default/rack`. `/default/rack1` is a real rack.
-pub(crate) fn is_unknown_rack(path: &str) -> bool {
-    const UNKNOWN: [&str; 5] = [
-        "default",
-        "defaultrack",
-        "unknown",
-        "unknownrack",
-        "rackfilemissing",
-    ];
-
-    let path = path.to_lowercase().replace(['-', '_'], "");
-    let parts: Vec<&str> = path.split('/').filter(|part| !part.is_empty()).collect();
-    parts.last().is_none_or(|last| UNKNOWN.contains(last))
-        || parts.contains(&"defaultrack")
-        || parts == ["default", "rack"]
-}
-
+/// How many levels a node's path has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Depth {
     /// `/rack`, which is safe under every placement policy.
@@ -38,108 +22,166 @@ pub enum Depth {
 /// Every node's place, in words that Hadoop can take.
 pub struct Locations<'a> {
     topology: &'a Topology,
+    /// By the topology's name for each, its plain word.
     racks: BTreeMap<&'a str, String>,
     hosts: BTreeMap<&'a str, String>,
 }
 
+/// A node, with the spellings that Hadoop might pass for it and that mean no other node.
+struct KeyedNode<'a> {
+    node: &'a Node,
+    keys: BTreeSet<String>,
+}
+
 impl<'a> Locations<'a> {
+    /// Gives each rack and host a word of ASCII letters, digits, `.`, `_` and `-`.
     pub fn new(topology: &'a Topology) -> Self {
-        let words = |of: fn(&Node) -> &str| plain_words(topology.nodes.iter().map(of).collect());
+        let racks = topology.nodes.iter().map(|node| node.rack.as_str());
+        let hosts = topology.nodes.iter().map(|node| node.host.as_str());
         Self {
             topology,
-            racks: words(|node| &node.rack),
-            hosts: words(|node| &node.host),
+            racks: plain_words(racks.collect()),
+            hosts: plain_words(hosts.collect()),
         }
     }
 
-    /// The node must be one of the topology's.
+    /// The node's location, as the script prints it. The node must be one of the topology's.
     pub fn path(&self, node: &Node, depth: Depth) -> String {
         let rack = &self.racks[node.rack.as_str()];
-        if depth == Depth::Rack {
-            format!("/{rack}")
-        } else {
-            format!("/{rack}/{}", self.host(node))
+        match depth {
+            Depth::Rack => format!("/{rack}"),
+            Depth::Host => format!("/{rack}/{}", self.host(node)),
         }
     }
 
+    /// The word for the node's host, which is also its upgrade domain. The node must be one of the
+    /// topology's.
     pub fn host(&self, node: &Node) -> &str {
         &self.hosts[node.host.as_str()]
     }
 
-    /// For each node, the spellings that mean it and no other, as Hadoop might pass them.
-    pub(crate) fn keys(&self) -> impl Iterator<Item = (&'a Node, BTreeSet<String>)> {
-        let index = self.topology.index();
-        self.topology
-            .nodes
-            .iter()
-            .enumerate()
-            .map(move |(number, node)| {
-                let mut keys = BTreeSet::new();
-                for spelling in node.machine.spellings() {
-                    let plain = canonical(spelling);
-                    keys.extend(
-                        short_name(&plain)
-                            .map(str::to_owned)
-                            .into_iter()
-                            .chain(spelled_address(&plain)),
-                    );
-                    // Java writes all eight groups of an IPv6 address.
-                    let groups = plain
-                        .parse::<std::net::Ipv6Addr>()
-                        .map(|address| address.segments());
-                    keys.extend(
-                        groups.map(|groups| groups.map(|group| format!("{group:x}")).join(":")),
-                    );
-                    keys.extend([
-                        plain,
-                        crate::names::split_port(spelling).0.to_owned(),
-                        spelling.to_owned(),
-                    ]);
-                }
-                keys.retain(|key| {
-                    index.find(key) == Some(number) && !key.contains(char::is_control)
-                });
-                (node, keys)
-            })
+    /// `topology.sh`, which prints a path for each node that is named on its command line.
+    pub fn script(&self, depth: Depth) -> String {
+        let mut cases = String::new();
+        let mut short_cases = String::new();
+        for keyed in self.keyed_nodes() {
+            let path = self.path(keyed.node, depth);
+            cases += &shell_case(&keyed.keys, &path);
+            short_cases += &shell_case(&keyed.short_names(), &path);
+        }
+        script_around(&cases, &short_cases, depth)
     }
 
-    pub fn script(&self, depth: Depth) -> String {
-        let (warning, stranger) = match depth {
-            Depth::Rack => (
-                "It is safe under every placement policy.",
-                DEFAULT_RACK.to_owned(),
-            ),
-            Depth::Host => (
-                "Never use it without the hdfs-site.xml beside it:\n# the default policy would put two replicas of \
-                 nearly every block on one host.",
-                format!("{DEFAULT_RACK}/default-host"),
-            ),
-        };
-        let (mut cases, mut short_cases) = (String::new(), String::new());
-        for (node, keys) in self.keys() {
-            let shorts = node
-                .machine
-                .spellings()
-                .map(canonical)
-                .filter(|name| !name.contains(['.', ':']));
-            let shorts: BTreeSet<String> = shorts.filter(|name| keys.contains(name)).collect();
-            for (cases, keys) in [(&mut cases, keys), (&mut short_cases, shorts)] {
-                let patterns: Vec<String> = keys
-                    .iter()
-                    .map(|key| format!("'{}'", key.replace('\'', r"'\''")))
-                    .collect();
-                if !patterns.is_empty() {
-                    _ = writeln!(
-                        cases,
-                        "    {}) echo {} ;;",
-                        patterns.join("|"),
-                        self.path(node, depth)
-                    );
-                }
+    /// The racks as a file for Hadoop's `TableMapping`: a line for each spelling of each node.
+    pub fn table(&self) -> String {
+        let mut lines = vec!["# Hadoop topology table, written by Rackscope.".to_owned()];
+        for keyed in self.keyed_nodes() {
+            let rack = self.path(keyed.node, Depth::Rack);
+            for key in keyed.one_word_keys() {
+                lines.push(format!("{key} {rack}"));
             }
         }
-        format!(
-            r#"#!/bin/sh
+        lines.join("\n") + "\n"
+    }
+
+    /// `placement.txt`, which our placement policy and the mover read: a line for each node.
+    /// `weights` are the nodes' shares of new blocks, in the order of the topology.
+    pub fn placement_table(&self, weights: &[f64]) -> String {
+        let mut lines = vec![
+            "rackscope-placement 1".to_owned(),
+            "# rack host weight names...".to_owned(),
+        ];
+        for (keyed, weight) in self.keyed_nodes().zip(weights) {
+            let rack = self.path(keyed.node, Depth::Rack);
+            let host = self.host(keyed.node);
+            let names = keyed.one_word_keys().join(" ");
+            lines.push(format!("{rack} {host} {weight} {names}"));
+        }
+        lines.join("\n") + "\nend\n"
+    }
+
+    fn keyed_nodes(&self) -> impl Iterator<Item = KeyedNode<'a>> {
+        let index = self.topology.index();
+        let nodes = self.topology.nodes.iter().enumerate();
+
+        nodes.map(move |(position, node)| {
+            let spellings = node.machine.spellings();
+            let mut keys: BTreeSet<String> = spellings.flat_map(forms_of).collect();
+            keys.retain(|key| index.find(key) == Some(position) && !key.contains(char::is_control));
+            KeyedNode { node, keys }
+        })
+    }
+}
+
+impl KeyedNode<'_> {
+    /// The names that the topology gives without a domain.
+    fn short_names(&self) -> BTreeSet<String> {
+        let names = self.node.machine.spellings().map(canonical);
+        names
+            .filter(|name| !name.contains(['.', ':']) && self.keys.contains(name))
+            .collect()
+    }
+
+    /// The keys that a table can hold. `TableMapping` ignores a line that has more than two words,
+    /// or that starts with `#`.
+    fn one_word_keys(&self) -> Vec<&str> {
+        let keys = self.keys.iter().map(String::as_str);
+        keys.filter(|key| !key.contains(char::is_whitespace) && !key.starts_with('#'))
+            .collect()
+    }
+}
+
+/// Every form in which Hadoop might pass one name or address.
+fn forms_of(spelling: &str) -> Vec<String> {
+    let (without_port, _) = split_port(spelling);
+    let plain = canonical(spelling);
+    let mut forms = vec![spelling.to_owned(), without_port.to_owned()];
+
+    if let Some(short) = short_name(&plain) {
+        forms.push(short.to_owned());
+    }
+    if let Some(address) = spelled_address(&plain) {
+        forms.push(address);
+    }
+    // Java writes all eight groups of an IPv6 address.
+    if let Ok(address) = plain.parse::<Ipv6Addr>() {
+        let groups = address.segments().map(|group| format!("{group:x}"));
+        forms.push(groups.join(":"));
+    }
+
+    forms.push(plain);
+    forms
+}
+
+/// One branch of a shell `case`, which prints `path` for any of the keys. Empty if there are none.
+fn shell_case(keys: &BTreeSet<String>, path: &str) -> String {
+    if keys.is_empty() {
+        return String::new();
+    }
+
+    let quoted = |key: &String| format!("'{}'", key.replace('\'', r"'\''"));
+    let patterns: Vec<String> = keys.iter().map(quoted).collect();
+    format!("    {}) echo {path} ;;\n", patterns.join("|"))
+}
+
+/// The whole script, given the branches for all keys and those for short names. It tries each
+/// argument as it is, then without its port and brackets, and then without its domain.
+fn script_around(cases: &str, short_cases: &str, depth: Depth) -> String {
+    let warning = match depth {
+        Depth::Rack => "It is safe under every placement policy.",
+        Depth::Host => {
+            "Never use it without the hdfs-site.xml beside it:\n\
+             # the default policy would put two replicas of nearly every block on one host."
+        }
+    };
+    // The NameNode refuses a path of another depth than the rest.
+    let unknown_path = match depth {
+        Depth::Rack => DEFAULT_RACK.to_owned(),
+        Depth::Host => format!("{DEFAULT_RACK}/default-host"),
+    };
+
+    format!(
+        r#"#!/bin/sh
 # Hadoop topology script, written by Rackscope. {warning}
 
 place() {{
@@ -162,58 +204,28 @@ for node in "$@"; do
     \[*\]) bare=${{bare#?}}; bare=${{bare%?}} ;;
     *:*) bare=$node ;;
   esac
-  place "$node" || place "$bare" || place_short "$bare" || echo {stranger}
+  place "$node" || place "$bare" || place_short "$bare" || echo {unknown_path}
 done
 "#
-        )
-    }
-
-    /// For `TableMapping`, which ignores a line that has more than two words.
-    pub fn table(&self) -> String {
-        let mut table = "# Hadoop topology table, written by Rackscope.\n".to_owned();
-        for (node, keys) in self.keys() {
-            keys.iter()
-                .filter(|key| is_one_word(key))
-                .for_each(|key| _ = writeln!(table, "{key} {}", self.path(node, Depth::Rack)));
-        }
-        table
-    }
-
-    /// What the placement policy and the mover read: a node a line, with its weight in the placement.
-    pub fn placement_table(&self, weights: &[f64]) -> String {
-        let mut table = "rackscope-placement 1\n# rack host weight names...\n".to_owned();
-        for ((node, keys), weight) in self.keys().zip(weights) {
-            let names: Vec<&str> = keys
-                .iter()
-                .map(String::as_str)
-                .filter(|key| is_one_word(key))
-                .collect();
-            _ = writeln!(
-                table,
-                "{} {} {weight} {}",
-                self.path(node, Depth::Rack),
-                self.host(node),
-                names.join(" ")
-            );
-        }
-        table + "end\n"
-    }
+    )
 }
 
-fn is_one_word(key: &str) -> bool {
-    !key.contains(char::is_whitespace) && !key.starts_with('#')
-}
-
+/// A word for each name, with `_` for any character that Hadoop or the shell might trip over.
 /// Distinct names stay distinct, and a name that is already plain stays as it is.
 fn plain_words(names: BTreeSet<&str>) -> BTreeMap<&str, String> {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
     let mut taken: BTreeSet<String> = names.iter().map(|&name| name.to_owned()).collect();
-    let word = |name| -> (&str, String) {
-        let mut word = str::replace(name, |c| !is_plain(c), "_");
-        while word != name && !taken.insert(word.clone()) {
-            word.push('_');
+
+    let mut words = BTreeMap::new();
+    for name in names {
+        let mut word = name.replace(|c| !is_plain(c), "_");
+        if word != name {
+            while taken.contains(&word) {
+                word.push('_');
+            }
+            taken.insert(word.clone());
         }
-        (name, word)
-    };
-    names.into_iter().map(word).collect()
+        words.insert(name, word);
+    }
+    words
 }

@@ -1,79 +1,108 @@
 //! Packs the files and blocks that fsck lists into a block map.
+//!
+//! The map numbers things with small integers, so every limit on its size is checked here.
 
 use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-use super::lines::{BlockLine, FileLine, Location};
-use super::snapshot_folder;
+use super::block_line::BlockLine;
+use super::file_line::{FileLine, UnderReplicated};
+use super::location::Location;
+use super::paths::snapshot_folder;
+use super::repeats::BlockName;
 use crate::hadoop::blocks::{
     Block, BlockMap, BlockPool, Coding, File, Holder, PoolSet, Replica, Standing, Storage,
 };
 
+/// A judgement: above any cluster that we know of, and low enough that the numbers of blocks, files
+/// and directories fit in 32 bits.
 const MOST_BLOCKS: usize = 500_000_000;
-/// Leaves numbers for DataNodes that hold nothing.
+/// DataNodes are numbered in 16 bits, and this leaves numbers for those that hold nothing.
 const MOST_HOLDERS: usize = 30_000;
-/// HDFS's own limit, `dfs.replication.max`, is 512 by default.
+/// Of one block. HDFS's own limit, `dfs.replication.max`, is 512 by default.
 const MOST_REPLICAS: usize = 2048;
-/// An exbibyte. Sums of replicas must not overflow.
+/// An exbibyte for all replicas together, so that no sum of them overflows.
 const MOST_BYTES: u64 = 1 << 60;
+/// The default of `dfs.replication`.
+const USUAL_REPLICATION: usize = 3;
+/// The index of a fragment whose place in its group is not stated.
+const UNKNOWN_FRAGMENT: u8 = u8::MAX;
+
+/// The slot of a replica that a block lacks. Its node and storage mean nothing yet.
+const VACANCY: Replica = Replica {
+    node: 0,
+    storage: Storage::Disk,
+    standing: Standing::Vacant,
+};
 
 /// Why a block cannot be taken.
+#[derive(Clone, Copy)]
 pub(super) enum Refusal {
+    /// Its line cannot be parsed.
     Damaged,
+    /// The map would pass one of its limits.
     TooLarge,
 }
 
 /// The file whose blocks are being listed.
 #[derive(Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 struct ListedFile {
     path: String,
     replication: Option<u16>,
     coding: Option<Coding>,
     is_open: bool,
-    is_kept: bool,
+    /// If not, its blocks are dropped. They still show which DataNodes and pools exist.
+    is_in_subtree: bool,
     is_in_snapshot: bool,
-    /// A file joins the map with its first block, so that a snapshot that adds nothing costs nothing.
+    /// A file joins the map with its first block, so a snapshot that adds nothing costs nothing.
     is_in_map: bool,
     /// By block id, the replication that a warning has named.
     targets: FxHashMap<i64, u16>,
 }
 
+/// A block map that grows, with the lookup tables that only reading needs.
 #[derive(Default)]
 pub(super) struct Builder {
     pub map: BlockMap,
     file: ListedFile,
-    holders: FxHashMap<String, u16>,
-    /// By pool.
-    directories: Vec<FxHashMap<String, u32>>,
-    /// By pool and id, the highest replication that a snapshot has shown so far.
-    in_snapshots: FxHashMap<(u8, i64), u16>,
-    bytes: u64,
+    /// Positions in `map.holders`, by address.
+    holder_numbers: FxHashMap<String, u16>,
+    /// For each pool, positions in `map.directories` by path.
+    directory_numbers: Vec<FxHashMap<String, u32>>,
+    /// The highest replication with which a snapshot has listed each block so far.
+    replication_in_snapshots: FxHashMap<BlockName, u16>,
+    /// Of all replicas in the map, the missing ones included.
+    total_bytes: u64,
 }
 
 impl Builder {
-    /// Lets the tables go that only reading needs.
     pub(super) fn into_map(self) -> BlockMap {
         self.map
     }
 
-    pub(super) fn begin_file(&mut self, path: &str, header: &FileLine<'_>, is_kept: bool) {
+    /// Starts the file that the next blocks belong to. It reuses the last file's memory.
+    pub(super) fn begin_file(&mut self, path: &str, header: &FileLine<'_>, is_in_subtree: bool) {
         let file = &mut self.file;
         path.clone_into(&mut file.path);
         file.replication = header.replication;
         file.coding = header.coding;
         file.is_open = header.is_open;
-        file.is_kept = is_kept;
+        file.is_in_subtree = is_in_subtree;
         file.is_in_snapshot = snapshot_folder(path).is_some();
         file.is_in_map = false;
         file.targets.clear();
     }
 
-    pub(super) fn note_target(&mut self, block_id: i64, replication: u16) {
-        self.file.targets.insert(block_id, replication);
+    /// Remembers a warning until its block's line comes.
+    pub(super) fn note_target(&mut self, warning: UnderReplicated) {
+        let targets = &mut self.file.targets;
+        targets.insert(warning.block_id, warning.target_replicas);
     }
 
-    /// Returns the block's pool. A refusal leaves the map whole.
+    /// Adds a block of the present file, and returns the number of its pool. A block that is
+    /// refused, or not needed, leaves none of its replicas behind.
     pub(super) fn add_block(
         &mut self,
         block: &BlockLine<'_>,
@@ -81,40 +110,44 @@ impl Builder {
     ) -> Result<usize, Refusal> {
         let pool = self.pool_number(block.pool)?;
         let first_replica = self.map.replicas.len();
-        let added = self
+
+        let is_kept = self
             .add_replicas(block, locations, pool)
-            .and_then(|()| self.keep_block(block, first_replica, pool));
-        if !matches!(added, Ok(true)) {
+            .and_then(|()| self.keep_if_needed(block, first_replica, pool));
+        if !matches!(is_kept, Ok(true)) {
             self.map.replicas.truncate(first_replica);
             self.map.fragments.truncate(first_replica);
         }
-        added.map(|_| usize::from(pool))
+        is_kept.map(|_| usize::from(pool))
     }
 
+    /// The pool's position in `map.pools`, where it is added if it is new.
     fn pool_number(&mut self, id: &str) -> Result<u8, Refusal> {
         let pools = &mut self.map.pools;
         if let Some(number) = pools.iter().rposition(|pool| pool.id == id) {
-            return Ok(number as u8);
+            return narrow(number);
         }
         if pools.len() == PoolSet::CAPACITY {
             return Err(Refusal::TooLarge);
         }
 
+        let number = narrow(pools.len())?;
         pools.push(BlockPool {
             id: id.to_owned(),
             datanode_count: None,
         });
-        self.directories.push(FxHashMap::default());
-        Ok(pools.len() as u8 - 1)
+        self.directory_numbers.push(FxHashMap::default());
+        Ok(number)
     }
 
+    /// Appends a replica to the map for each entry of the list.
     fn add_replicas(
         &mut self,
         block: &BlockLine<'_>,
         mut locations: &str,
         pool: u8,
     ) -> Result<(), Refusal> {
-        let first = self.map.replicas.len();
+        let first_replica = self.map.replicas.len();
         while !locations.is_empty() {
             let location = Location::take(&mut locations).ok_or(Refusal::Damaged)?;
             let node = self.holder_number(&location)?;
@@ -128,9 +161,11 @@ impl Builder {
 
             if self.file.coding.is_some() {
                 let index = fragment_index(block, &location).ok_or(Refusal::Damaged)?;
+                // Replicas of other files get an entry only once a fragment comes after them.
                 map.fragments.resize(map.replicas.len(), 0);
                 map.fragments.push(index);
             }
+
             let standing = if location.is_spent {
                 Standing::Spent
             } else {
@@ -141,25 +176,27 @@ impl Builder {
                 storage,
                 standing,
             });
-            if map.replicas.len() - first > MOST_REPLICAS {
+            if map.replicas.len() - first_replica > MOST_REPLICAS {
                 return Err(Refusal::TooLarge);
             }
         }
         Ok(())
     }
 
+    /// The DataNode's position in `map.holders`, where it is added if it is new.
     fn holder_number(&mut self, location: &Location<'_>) -> Result<u16, Refusal> {
-        if let Some(&number) = self.holders.get(location.address) {
+        if let Some(&number) = self.holder_numbers.get(location.address) {
             return Ok(number);
         }
         if self.map.holders.len() == MOST_HOLDERS {
             return Err(Refusal::TooLarge);
         }
 
-        let number = self.map.holders.len() as u16;
-        self.holders.insert(location.address.to_owned(), number);
+        let number = narrow(self.map.holders.len())?;
+        let address = location.address.to_owned();
+        self.holder_numbers.insert(address.clone(), number);
         self.map.holders.push(Holder {
-            address: location.address.to_owned(),
+            address,
             location: location.rack.map(str::to_owned),
             upgrade_domain: location.upgrade_domain.map(str::to_owned),
             ..Holder::default()
@@ -167,19 +204,22 @@ impl Builder {
         Ok(number)
     }
 
-    /// Returns whether the block, whose replicas have just been added, stays in the map.
-    fn keep_block(
+    /// Adds the block whose replicas have just been appended, with a vacant slot for each that it
+    /// lacks. Returns `false`, and adds nothing, if the map does not need the block.
+    fn keep_if_needed(
         &mut self,
         block: &BlockLine<'_>,
         first_replica: usize,
         pool: u8,
     ) -> Result<bool, Refusal> {
         let listed = self.map.replicas.len() - first_replica;
-        let wanted = self.wanted(block, listed);
-        if !self.file.is_kept || self.repeats_a_snapshot(pool, block.id, wanted) {
+        let wanted = self.wanted_replicas(block, listed);
+        let name = BlockName { pool, id: block.id };
+        if !self.file.is_in_subtree || self.repeats_a_snapshot(name, wanted) {
             return Ok(false);
         }
 
+        // A lost fragment cannot be copied from anywhere, so it gets no slot.
         let vacancies = match self.file.coding {
             Some(_) => 0,
             None => usize::from(wanted.saturating_sub(block.live)),
@@ -187,38 +227,33 @@ impl Builder {
         if vacancies > MOST_REPLICAS || self.map.blocks.len() >= MOST_BLOCKS {
             return Err(Refusal::TooLarge);
         }
-        let bytes = self.bytes + block.bytes * (listed + vacancies) as u64;
-        if bytes > MOST_BYTES {
+        let total_bytes = self.total_bytes + block.bytes * (listed + vacancies) as u64;
+        if total_bytes > MOST_BYTES {
             return Err(Refusal::TooLarge);
         }
-        let first_replica = u32::try_from(first_replica).map_err(|_| Refusal::TooLarge)?;
+        let first_replica = narrow(first_replica)?;
 
         if !self.file.is_in_map {
             self.add_file(pool)?;
         }
-        if let Some(file) = self.map.files.last_mut() {
+        let map = &mut self.map;
+        if let Some(file) = map.files.last_mut() {
             file.is_open |= block.is_being_written;
         }
-        let vacant = Replica {
-            node: 0,
-            storage: Storage::Disk,
-            standing: Standing::Vacant,
-        };
-        self.map
-            .replicas
-            .extend(std::iter::repeat_n(vacant, vacancies));
-        self.map.blocks.push(Block {
+        map.replicas.extend(std::iter::repeat_n(VACANCY, vacancies));
+        map.blocks.push(Block {
             id: block.id,
             bytes: block.bytes,
             first_replica,
             wanted,
             live: block.live,
         });
-        self.bytes = bytes;
+        self.total_bytes = total_bytes;
         Ok(true)
     }
 
-    fn wanted(&self, block: &BlockLine<'_>, listed: usize) -> u16 {
+    /// How many replicas the block should have; for an erasure-coded group, fragments.
+    fn wanted_replicas(&self, block: &BlockLine<'_>, listed: usize) -> u16 {
         if let Some(coding) = self.file.coding {
             // The length of a group that is being written is not known yet.
             let data = if block.is_being_written {
@@ -229,19 +264,29 @@ impl Builder {
             return data + coding.parity;
         }
 
-        // Hadoop 2 states no target while leaving replicas make up the number. Up to the usual three, they are taken to.
-        let stated = self.file.replication;
-        stated
-            .or_else(|| self.file.targets.get(&block.id).copied())
-            .unwrap_or(block.live.max(listed.clamp(1, 3) as u16))
+        if let Some(replication) = self.file.replication {
+            return replication;
+        }
+        if let Some(&target) = self.file.targets.get(&block.id) {
+            return target;
+        }
+
+        // Hadoop 2 gives no warning while replicas on decommissioning nodes make up the number.
+        // So those that are listed but not live are taken to be wanted too, up to the usual count.
+        let wanted_of_listed = listed.clamp(1, USUAL_REPLICATION) as u16;
+        block.live.max(wanted_of_listed)
     }
 
-    /// A hundred snapshots list most blocks a hundred times, which would not fit in memory.
-    fn repeats_a_snapshot(&mut self, pool: u8, id: i64, wanted: u16) -> bool {
+    /// Whether this is a snapshot's listing of a block that an earlier snapshot has listed with at
+    /// least this replication. If it is a snapshot's but not such a repeat, it is remembered.
+    ///
+    /// These repeats are dropped at once, because a hundred snapshots list most blocks a hundred
+    /// times, which would not fit in memory. `repeats` drops the others at the end.
+    fn repeats_a_snapshot(&mut self, name: BlockName, wanted: u16) -> bool {
         if !self.file.is_in_snapshot {
             return false;
         }
-        match self.in_snapshots.entry((pool, id)) {
+        match self.replication_in_snapshots.entry(name) {
             Entry::Occupied(seen) if *seen.get() >= wanted => true,
             entry => {
                 entry.insert_entry(wanted);
@@ -250,30 +295,27 @@ impl Builder {
         }
     }
 
+    /// Adds the present file to the map, just before its first block.
     fn add_file(&mut self, pool: u8) -> Result<(), Refusal> {
         let map = &mut self.map;
-        let mut coding = 0;
-        if let Some(own) = self.file.coding {
-            if !map.codings.contains(&own) {
-                map.codings.push(own);
-            }
-            let earlier = map.codings.iter().take_while(|&&known| known != own);
-            coding = u8::try_from(earlier.count() + 1).map_err(|_| Refusal::TooLarge)?;
-        }
-        let name_start = u32::try_from(map.file_names.len()).map_err(|_| Refusal::TooLarge)?;
+        let coding = coding_number(&mut map.codings, self.file.coding)?;
+        let name_start = narrow(map.file_names.len())?;
 
         let path = &self.file.path;
-        let (folder, name) = path.split_at(path.rfind('/').map_or(0, |slash| slash + 1));
-        let directories = &mut self.directories[usize::from(pool)];
-        let directory = directories.get(folder).copied().unwrap_or_else(|| {
-            let number = map.directories.len() as u32;
+        let after_last_slash = path.rfind('/').map_or(0, |slash| slash + 1);
+        let (folder, name) = path.split_at(after_last_slash);
+        let numbers = &mut self.directory_numbers[usize::from(pool)];
+        let directory = if let Some(&known) = numbers.get(folder) {
+            known
+        } else {
+            let new = narrow(map.directories.len())?;
             map.directories.push(folder.to_owned());
-            directories.insert(folder.to_owned(), number);
-            number
-        });
+            numbers.insert(folder.to_owned(), new);
+            new
+        };
 
         map.files.push(File {
-            first_block: map.blocks.len() as u32,
+            first_block: narrow(map.blocks.len())?,
             directory,
             name_start,
             coding,
@@ -286,10 +328,29 @@ impl Builder {
     }
 }
 
-/// Hadoop 3.0 does not say which fragment is which, and no release does while they are being written.
+/// The value for [`File::coding`]. A policy that is new is added to `known`.
+fn coding_number(known: &mut Vec<Coding>, coding: Option<Coding>) -> Result<u8, Refusal> {
+    let Some(coding) = coding else {
+        return Ok(0);
+    };
+    if let Some(position) = known.iter().position(|&other| other == coding) {
+        return narrow(position + 1);
+    }
+
+    known.push(coding);
+    narrow(known.len())
+}
+
+/// A fragment's place in its group, which is how far its id lies above the group's. Hadoop 3.0 does
+/// not give the id, and no release does while the group is being written.
 fn fragment_index(block: &BlockLine<'_>, location: &Location<'_>) -> Option<u8> {
     match location.fragment_id {
         Some(id) => u8::try_from(id.checked_sub(block.id)?).ok(),
-        None => Some(u8::MAX),
+        None => Some(UNKNOWN_FRAGMENT),
     }
+}
+
+/// A position, as one of the map's small integers.
+fn narrow<T: TryFrom<usize>>(position: usize) -> Result<T, Refusal> {
+    T::try_from(position).map_err(|_| Refusal::TooLarge)
 }

@@ -1,0 +1,54 @@
+//! Reads the list of DataNodes, from the text of `hdfs dfsadmin -report` or from the NameNode's JMX
+//! page. This file tells which of the two it was given.
+
+mod datanode;
+mod jmx;
+mod report;
+
+use rackscope_input::{InputError, Source, is_chatter};
+
+use crate::names::split_port;
+pub use datanode::{DataNode, DataNodeState};
+use report::Report;
+
+const REMEDY: &str = "Save the whole output of `hdfs dfsadmin -report`, run as the HDFS superuser";
+
+/// Reads the text of `dfsadmin -report`, or the JSON of the `NameNodeInfo` bean. Returns one record
+/// for each DataNode, sorted by address. A list that is empty or cut off is an error.
+pub fn read_datanodes(mut source: Source<'_>) -> Result<Vec<DataNode>, InputError> {
+    let mut report = Report::default();
+    let mut json = String::new();
+    while let Some(line) = source.next_line()? {
+        let starts_json = !report.has_nodes() && line.text.trim_start().starts_with('{');
+        if starts_json || !json.is_empty() {
+            json.push_str(line.text);
+            json.push('\n');
+        } else if !is_chatter(line.text) {
+            let taken = report.take_line(line.text.trim());
+            taken.map_err(|problem| line.error(problem, REMEDY))?;
+        }
+    }
+
+    let is_json = !json.is_empty();
+    let listed = if is_json {
+        let documents = Source::new(source.name(), json.as_bytes())?.json()?;
+        documents.iter().flat_map(jmx::datanodes).collect()
+    } else {
+        let finished = report.finish();
+        finished.map_err(|problem| source.error(problem, REMEDY))?
+    };
+
+    if listed.is_empty() {
+        return Err(source.error("it lists no DataNodes", REMEDY));
+    }
+    if is_json && listed.iter().all(lacks_port) {
+        let problem = "it lacks the DataNodes' addresses, as the JMX of Hadoop 2.2 does";
+        return Err(source.error(problem, REMEDY));
+    }
+    Ok(DataNode::merge(listed))
+}
+
+fn lacks_port(node: &DataNode) -> bool {
+    let (_, port) = split_port(&node.address);
+    port.is_none()
+}
