@@ -1,53 +1,29 @@
-//! Believes each VM's change by itself, so that one VM that never measures the same twice cannot
-//! hold back the rest.
+//! Decides which changes of a repeated survey to publish.
+//!
+//! A change is believed once enough surveys in a row show it. Each VM is judged by itself, so that
+//! one VM that never measures the same twice cannot hold back the rest. A change that the next
+//! survey does not show again is a false alarm, and makes us slower to survey again for that VM.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Change, Node, Topology, Verdict, Verdicts, Witness, Witnesses};
+use super::change::Change;
+use super::drift::FEWEST_SURVEYS;
+use super::sighting::{Answer, Sighting, Subject, sightings};
+use super::tree::{Node, Topology};
+use super::verdict::Verdict;
+use super::witnesses::Witnesses;
 
-/// Each this many surveys in a row that show no change of a subject forgive it one false alarm.
+/// This many surveys in a row without a change forgive a subject one false alarm. A judgement: with
+/// fewer, a VM that wavers now and then would keep setting off extra surveys; with more, one that
+/// has settled would wait longer for a real move to be confirmed.
 const CALM_SURVEYS: u32 = 4;
 /// Beyond this many false alarms the wait is longer than any period of surveys.
 const MOST_FALSE_ALARMS: u32 = 16;
 
-/// What a change is about.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum Subject {
-    Vm(String),
-    /// The verdicts and their witnesses.
-    Certainty,
-}
-
-/// How a survey shows a subject. Two surveys agree on it if these are equal.
-#[derive(Debug, Clone, PartialEq)]
-enum Sighting {
-    Gone,
-    /// A new host's name depends on which other hosts are new, so its VMs stand for it.
-    At {
-        node: Node,
-        new_host: Vec<String>,
-    },
-    Certainty {
-        verdict: Verdicts,
-        racks: Vec<Witness>,
-        hosts: Vec<Witness>,
-        /// Of VMs, since any move changes the number of hosts.
-        unconfirmed_vms: usize,
-    },
-}
-
-#[derive(Debug, Default)]
-struct Record {
-    /// The change that waits, and the surveys in a row that have shown it.
-    pending: Option<(Sighting, u32)>,
-    /// Changes that the next survey did not bear out.
-    false_alarms: u32,
-    calm_surveys: u32,
-}
-
 /// Holds each change back until enough surveys in a row show it.
 #[derive(Debug, Default)]
 pub struct Agreement {
+    /// Only for subjects with a pending change or a false alarm.
     records: BTreeMap<Subject, Record>,
 }
 
@@ -63,37 +39,62 @@ pub struct Agreed {
     pub changes: Vec<Change>,
 }
 
-/// A topology and what it rests on.
-type Answer<'a> = (&'a Topology, &'a Witnesses);
+/// What recent surveys have shown of one subject.
+#[derive(Debug, Default)]
+struct Record {
+    pending: Option<Pending>,
+    false_alarms: u32,
+    /// The surveys in a row without a change, since the last false alarm was forgiven.
+    calm_surveys: u32,
+}
+
+/// A change that is not published yet.
+#[derive(Debug)]
+struct Pending {
+    sighting: Sighting,
+    /// The surveys in a row that have shown it.
+    surveys: u32,
+}
 
 impl Agreement {
     /// Takes one more survey. Returns what to publish, once `needed` surveys agree on anything.
     /// Two is the least that is honoured.
     pub fn observe(
         &mut self,
-        published: Answer<'_>,
-        surveyed: Answer<'_>,
+        published: (&Topology, &Witnesses),
+        surveyed: (&Topology, &Witnesses),
         needed: u32,
     ) -> Option<Agreed> {
-        let mut seen = sightings(published, surveyed);
+        let published = Answer::from(published);
+        let surveyed = Answer::from(surveyed);
+        self.record(sightings(published, surveyed));
+
+        let mut is_any_believed = false;
+        let mut waiting = BTreeSet::new();
+        for (subject, record) in &self.records {
+            if record.is_believed(needed) {
+                is_any_believed = true;
+            } else if record.pending.is_some() {
+                waiting.insert(subject.clone());
+            }
+        }
+        is_any_believed.then(|| without_waiting_changes(published, surveyed, &waiting))
+    }
+
+    /// Brings every record up to date with one survey.
+    fn record(&mut self, mut seen: BTreeMap<Subject, Sighting>) {
         for subject in seen.keys() {
             self.records.entry(subject.clone()).or_default();
         }
 
-        let mut believed = BTreeSet::new();
-        let mut waiting = BTreeSet::new();
         for (subject, record) in &mut self.records {
-            record.observe(seen.remove(subject));
-            match record.pending {
-                Some((_, surveys)) if surveys >= needed.max(2) => believed.insert(subject.clone()),
-                Some(_) => waiting.insert(subject.clone()),
-                None => false,
-            };
+            match seen.remove(subject) {
+                Some(sighting) => record.note_change(sighting),
+                None => record.note_no_change(),
+            }
         }
         self.records
             .retain(|_, record| record.pending.is_some() || record.false_alarms > 0);
-
-        (!believed.is_empty()).then(|| merge(published, surveyed, &waiting))
     }
 
     /// Whether any change waits for another survey, or to be published.
@@ -101,144 +102,110 @@ impl Agreement {
         self.records.values().any(|record| record.pending.is_some())
     }
 
-    /// Says that what [`Agreement::observe`] returned has been published.
+    /// Says that what [`Agreement::observe`] returned for this `needed` has been published.
+    /// Otherwise the next survey, which no longer differs, would count as a false alarm.
     pub fn mark_published(&mut self, needed: u32) {
         for record in self.records.values_mut() {
-            record
-                .pending
-                .take_if(|(_, surveys)| *surveys >= needed.max(2));
+            if record.is_believed(needed) {
+                record.pending = None;
+            }
         }
     }
 
-    /// How many usual waits the next survey can be put off, if a change is waiting for it. Each false
-    /// alarm doubles that for its own VM only.
+    /// For how many usual waits the next survey can be put off; `None` if no change is waiting for
+    /// it. That starts at 1, and each false alarm doubles it for its own VM only.
     pub fn patience(&self) -> Option<u32> {
-        let pending = self
-            .records
-            .values()
-            .filter(|record| record.pending.is_some());
+        let records = self.records.values();
+        let pending = records.filter(|record| record.pending.is_some());
         pending.map(|record| 1 << record.false_alarms).min()
     }
 }
 
 impl Record {
-    fn observe(&mut self, seen: Option<Sighting>) {
-        let earlier = self.pending.take();
-        let surveys = match &earlier {
-            Some((sighting, surveys)) if Some(sighting) == seen.as_ref() => {
-                surveys.saturating_add(1)
-            }
-            Some(_) => {
-                self.false_alarms = MOST_FALSE_ALARMS.min(self.false_alarms + 1);
-                1
-            }
-            None => 1,
-        };
+    fn is_believed(&self, needed: u32) -> bool {
+        let surveys = self.pending.as_ref().map_or(0, |pending| pending.surveys);
+        surveys >= needed.max(FEWEST_SURVEYS)
+    }
 
-        self.calm_surveys = if seen.is_some() {
-            0
-        } else {
-            self.calm_surveys + 1
-        };
+    fn note_change(&mut self, sighting: Sighting) {
+        self.calm_surveys = 0;
+        if let Some(pending) = &mut self.pending
+            && pending.sighting == sighting
+        {
+            pending.surveys = pending.surveys.saturating_add(1);
+            return;
+        }
+
+        self.drop_pending_as_false_alarm();
+        self.pending = Some(Pending {
+            sighting,
+            surveys: 1,
+        });
+    }
+
+    fn note_no_change(&mut self) {
+        self.drop_pending_as_false_alarm();
+
+        self.calm_surveys += 1;
         if self.calm_surveys == CALM_SURVEYS {
             self.calm_surveys = 0;
             self.false_alarms = self.false_alarms.saturating_sub(1);
         }
-        self.pending = seen.map(|sighting| (sighting, surveys));
+    }
+
+    fn drop_pending_as_false_alarm(&mut self) {
+        if self.pending.is_some() {
+            self.pending = None;
+            self.false_alarms = MOST_FALSE_ALARMS.min(self.false_alarms + 1);
+        }
     }
 }
 
-fn certainty((topology, witnesses): Answer<'_>) -> Sighting {
-    Sighting::Certainty {
-        verdict: topology.verdict,
-        racks: witnesses.racks.clone(),
-        hosts: witnesses.hosts.clone(),
-        unconfirmed_vms: topology
-            .nodes
-            .iter()
-            .filter(|node| witnesses.is_unconfirmed(&node.host))
-            .count(),
-    }
-}
-
-/// Every subject on which the survey differs from what is published.
-fn sightings(published: Answer<'_>, surveyed: Answer<'_>) -> BTreeMap<Subject, Sighting> {
-    let nodes: BTreeMap<&String, &Node> = surveyed
-        .0
-        .nodes
-        .iter()
-        .map(|node| (&node.machine.name, node))
-        .collect();
-    let known_hosts: BTreeSet<&String> = published.0.nodes.iter().map(|node| &node.host).collect();
-    let known_racks: BTreeSet<&String> = published.0.nodes.iter().map(|node| &node.rack).collect();
-
-    let mut sightings = BTreeMap::new();
-    for change in surveyed.0.changes_since(published.0) {
-        let Some(name) = change.node() else {
-            continue;
-        };
-        let sighting = nodes.get(name).map_or(Sighting::Gone, |&node| {
-            let mut node = node.clone();
-            let mut new_host = Vec::new();
-            if !known_hosts.contains(&node.host) {
-                let mates = nodes.values().filter(|mate| mate.host == node.host);
-                new_host.extend(mates.map(|mate| mate.machine.name.clone()));
-                node.host.clear();
-            }
-            if !known_racks.contains(&node.rack) {
-                node.rack.clear();
-            }
-            Sighting::At { node, new_host }
-        });
-        sightings.insert(Subject::Vm(name.clone()), sighting);
-    }
-
-    if certainty(surveyed) != certainty(published) {
-        sightings.insert(Subject::Certainty, certainty(surveyed));
-    }
-    sightings
-}
-
-/// The survey, with whatever is still `waiting` put back as it was published.
-fn merge(published: Answer<'_>, surveyed: Answer<'_>, waiting: &BTreeSet<Subject>) -> Agreed {
+/// The survey, with each subject that is still `waiting` put back as it was published.
+fn without_waiting_changes(
+    published: Answer<'_>,
+    surveyed: Answer<'_>,
+    waiting: &BTreeSet<Subject>,
+) -> Agreed {
     let is_waiting = |node: &Node| waiting.contains(&Subject::Vm(node.machine.name.clone()));
-    let mut topology = surveyed.0.clone();
-    let mut witnesses = surveyed.1.clone();
+    let mut topology = surveyed.topology.clone();
+    let mut witnesses = surveyed.witnesses.clone();
 
     topology.nodes.retain(|node| !is_waiting(node));
-    for was in published.0.nodes.iter().filter(|node| is_waiting(node)) {
-        // It stays with its host-mates, wherever they are now.
-        let mate = topology
-            .nodes
-            .iter()
-            .find(|node| node.host == was.host)
-            .unwrap_or(was);
-        let node = Node {
-            rack: mate.rack.clone(),
-            zone: mate.zone.clone(),
-            ..was.clone()
-        };
-        witnesses
-            .by_host
-            .entry(node.host.clone())
-            .or_insert_with(|| published.1.of_host(&was.host).to_vec());
-        topology.nodes.push(node);
+    for node in &published.topology.nodes {
+        if is_waiting(node) {
+            put_back(node, &mut topology);
+            let host_witnesses = witnesses.by_host.entry(node.host.clone());
+            host_witnesses.or_insert_with(|| published.witnesses.of_host(&node.host).to_vec());
+        }
     }
     topology.arrange();
 
-    // One survey does not make an answer more certain, but what it doubts is not published as sure.
     if waiting.contains(&Subject::Certainty) {
-        topology.verdict.hosts = less_certain(surveyed.0.verdict.hosts, published.0.verdict.hosts);
-        topology.verdict.racks = less_certain(surveyed.0.verdict.racks, published.0.verdict.racks);
+        let earlier = published.topology.verdict;
+        let verdict = &mut topology.verdict;
+        verdict.hosts = cautious_verdict(verdict.hosts, earlier.hosts);
+        verdict.racks = cautious_verdict(verdict.racks, earlier.racks);
     }
     Agreed {
-        changes: topology.changes_since(published.0),
+        changes: topology.changes_since(published.topology),
         topology,
         witnesses,
     }
 }
 
-fn less_certain(surveyed: Verdict, published: Verdict) -> Verdict {
+/// Adds a published node on its old host, in whichever rack the other VMs of that host are now.
+fn put_back(published: &Node, topology: &mut Topology) {
+    let mut node = published.clone();
+    if let Some(mate) = topology.nodes.iter().find(|vm| vm.host == node.host) {
+        node.rack.clone_from(&mate.rack);
+        node.zone.clone_from(&mate.zone);
+    }
+    topology.nodes.push(node);
+}
+
+/// One survey does not make an answer more certain, but what it doubts is not published as sure.
+fn cautious_verdict(surveyed: Verdict, published: Verdict) -> Verdict {
     if surveyed.is_certain() {
         published
     } else {

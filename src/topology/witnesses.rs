@@ -1,12 +1,16 @@
-//! Which witness showed what.
+//! Records what evidence a topology rests on.
+//!
+//! A witness is one independent kind of evidence for where VMs are: round trips, clocks, disks or
+//! labels. Round trips are the weakest, so a host that only they show is called unconfirmed.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Topology, Verdict};
+use super::tree::Topology;
+use super::verdict::Verdict;
 
-/// One independent way of telling where VMs are.
+/// One independent kind of evidence for where VMs are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -17,7 +21,7 @@ pub enum Witness {
     Clock,
     /// VMs that slow each other's disk.
     Disk,
-    /// The operator or the hypervisor.
+    /// What the operator or the hypervisor says.
     Labels,
 }
 
@@ -42,37 +46,34 @@ pub struct Witnesses {
     pub racks: Vec<Witness>,
     /// Those that showed any host.
     pub hosts: Vec<Witness>,
+    /// By the host's name, those that showed it. The file has them under each host instead.
     #[serde(skip)]
     pub(crate) by_host: BTreeMap<String, Vec<Witness>>,
 }
 
 impl Witnesses {
-    /// For a topology that does not say. What was measured is put down to round trips, the weakest
-    /// witness that could have measured it.
+    /// The witnesses for a topology that does not name its own.
     pub(crate) fn assumed(topology: &Topology) -> Self {
-        let behind = |verdict: Verdict| match verdict {
-            Verdict::Measured | Verdict::Ambiguous => vec![Witness::Rtt],
-            Verdict::Labelled => vec![Witness::Labels],
-            Verdict::Undetermined => Vec::new(),
-        };
         Self {
-            racks: behind(topology.verdict.racks),
-            hosts: behind(topology.verdict.hosts),
+            racks: weakest_behind(topology.verdict.racks),
+            hosts: weakest_behind(topology.verdict.hosts),
             by_host: BTreeMap::new(),
         }
     }
 
-    /// Those that showed the host of this name.
+    /// Those that showed the host of this name. If it has no record of its own, those that showed
+    /// any host.
     pub fn of_host(&self, host: &str) -> &[Witness] {
         self.by_host.get(host).unwrap_or(&self.hosts)
     }
 
+    /// Whether round trips alone showed this host.
     pub(super) fn is_unconfirmed(&self, host: &str) -> bool {
         self.of_host(host) == [Witness::Rtt]
     }
 
-    /// How many hosts rest on round trips alone, which cannot prove that the nearest tier is a
-    /// host, or that every host shows.
+    /// How many hosts rest on round trips alone. Those cannot prove that the closest VMs share a
+    /// host and not just a rack, or that every shared host shows.
     pub fn unconfirmed_hosts(&self, topology: &Topology) -> usize {
         let hosts = topology.hosts();
         hosts
@@ -80,20 +81,27 @@ impl Witnesses {
             .count()
     }
 
-    /// What to tell the operator about those hosts, if there are any.
+    /// What to tell the operator about the unconfirmed hosts, if there are any.
     pub fn caution(&self, topology: &Topology) -> Option<String> {
         let hosts = topology.hosts().count();
         let which = match self.unconfirmed_hosts(topology) {
             0 => return None,
             all if all == hosts => "The hosts are".to_owned(),
-            some => format!(
-                "{some} of the {hosts} hosts {}",
-                if some == 1 { "is" } else { "are" }
-            ),
+            1 => format!("1 of the {hosts} hosts is"),
+            several => format!("{several} of the {hosts} hosts are"),
         };
         Some(format!(
-            "{which} unconfirmed: only round trips show them. Those can take a rack for a host, and can \
-             miss host-mates. Clocks, --contention or --labels can confirm them."
+            "{which} unconfirmed: only round trips show them. Those can take a rack for a host, \
+             and can miss host-mates. Clocks, --contention or --labels can confirm them."
         ))
+    }
+}
+
+/// The weakest evidence that could have led to a verdict.
+fn weakest_behind(verdict: Verdict) -> Vec<Witness> {
+    match verdict {
+        Verdict::Measured | Verdict::Ambiguous => vec![Witness::Rtt],
+        Verdict::Labelled => vec![Witness::Labels],
+        Verdict::Undetermined => Vec::new(),
     }
 }
