@@ -1,22 +1,24 @@
-//! A job that reads every block once.
+//! Times a job that reads every block once, on the model in `crate::job`.
 
 use crate::job::Task;
 use crate::placement::{Cluster, Replicas};
 
-/// Runs are averaged until there are this many, or they have had this many tasks together.
-const MOST_RUNS: usize = 64;
+// A small job's time depends on chance, so several runs are averaged: until they have had enough
+// tasks together, or there are the most runs. Both are judgements, which trade noise for speed.
 const ENOUGH_TASKS: usize = 50_000;
+const MOST_RUNS: usize = 64;
 
 pub(super) fn scan_seconds(cluster: &Cluster, blocks: &[Replicas], block_bytes: u64) -> f64 {
-    let task = |replicas: &Replicas| Task {
-        bytes: block_bytes,
-        holders: replicas.iter().map(|&node| node as u16).collect(),
-    };
-    let placed = blocks.iter().filter(|replicas| !replicas.is_empty());
-    let tasks: Vec<Task> = placed.map(task).collect();
+    let mut tasks = Vec::new();
+    for replicas in blocks.iter().filter(|replicas| !replicas.is_empty()) {
+        tasks.push(Task {
+            bytes: block_bytes,
+            holders: replicas.iter().map(|&node| node as u16).collect(),
+        });
+    }
 
     let model = cluster.job_model();
     let runs = (ENOUGH_TASKS / tasks.len().max(1)).clamp(1, MOST_RUNS) as u64;
-    let seconds = (0..runs).map(|seed| model.seconds(&tasks, seed));
-    seconds.sum::<f64>() / runs as f64
+    let total_seconds: f64 = (0..runs).map(|seed| model.seconds(&tasks, seed)).sum();
+    total_seconds / runs as f64
 }
