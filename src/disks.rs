@@ -1,6 +1,11 @@
 //! Which VMs read from one disk, and how fast each can be trusted to be.
 //!
 //! VMs on one disk take over each other's share of it, so a job waits for disks and not for VMs.
+//! Either each host has a disk that its VMs share, or each VM has a network volume of its own.
+//! `survey --contention` tests which; without that test it is inferred from the speeds.
+//!
+//! A volume may burst: read fast until a credit is spent, and then fall to its lasting speed.
+//! `spread.rs` notices such falls, and `docs/price.md` explains both matters to operators.
 
 use serde::Serialize;
 
@@ -8,10 +13,16 @@ use crate::names::{members_of, number_groups};
 use crate::spread::Spread;
 use crate::stats::{deviation, middle};
 
-/// VMs that all read one disk get shares within this factor of each other.
+/// VMs that all read one disk get shares within this factor of each other. A judgement: a larger one
+/// would take unlike volumes for one disk, and a smaller one would miss a disk that is shared unfairly.
 const UNEVEN_TURNS: f64 = 1.5;
-/// Two bursts, or two lasting speeds, of one kind of volume are within this factor.
+/// Two bursts, or two lasting speeds, of one kind of volume are within this factor. A judgement: a
+/// larger one would doubt volumes that really are faster, and a smaller one would trust more bursts.
 const SAME_SPEED: f64 = 1.25;
+/// Deviations that differ by less than this are equal but for rounding.
+const ROUNDING: f64 = 1e-9;
+/// The speed of every VM if none was measured. All are then equal, so any would do.
+const UNMEASURED_MB_S: f64 = 1.0;
 
 /// What is known of the VMs that share a disk.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
@@ -27,31 +38,60 @@ pub enum DiskSharing {
     InferredSeparate,
 }
 
-/// In MB/s, while all VMs read.
+/// One VM's read speed in MB/s, while all VMs read.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Speed {
     /// What to plan by.
     pub usual: f64,
+    /// The least that the measurements allow.
     pub low: f64,
+    /// The most that they allow, leaving out a burst that was seen to end.
     pub high: f64,
     /// Above `usual` where the VM read faster, but may have been bursting.
     pub as_read: f64,
 }
 
+impl Speed {
+    fn may_have_burst(&self) -> bool {
+        self.as_read > self.usual
+    }
+
+    /// The most that it can be counted on to keep up.
+    fn highest_lasting(&self) -> f64 {
+        if self.may_have_burst() {
+            self.usual
+        } else {
+            self.high
+        }
+    }
+
+    /// Scales the speed to plan by. `as_read` goes along, unless it is a burst that stays above.
+    fn scale(&mut self, factor: f64) {
+        let may_have_burst = self.may_have_burst();
+        self.usual *= factor;
+        if !may_have_burst || self.as_read < self.usual {
+            self.as_read = self.usual;
+        }
+    }
+}
+
 /// One VM, as the survey saw it.
 pub(crate) struct Reader<'a> {
+    /// Any number that is the same for VMs of one host, and only for those.
     pub host: usize,
+    /// `None` if it was not measured.
     pub read_mb_s: Option<f64>,
     pub spread: Option<&'a Spread>,
     /// Its disk in `contention.csv`.
     pub tested_disk: Option<&'a str>,
 }
 
+/// Each VM's disk and speed. VMs are numbered as the readers were given, and disks from 0.
 #[derive(Debug, Default)]
 pub(crate) struct Disks {
-    /// By VM.
+    /// By VM, its disk.
     pub disk_of: Vec<usize>,
-    /// By VM: the same, but joining only those that were tested.
+    /// By VM: the same, but only a test joins VMs, and an inference does not.
     pub tested_disk_of: Vec<usize>,
     /// By VM. One that was not measured is taken to be typical.
     pub speeds: Vec<Speed>,
@@ -59,95 +99,142 @@ pub(crate) struct Disks {
 }
 
 impl Disks {
+    /// Works out the disks from the tests, the hosts and the speeds.
     pub(crate) fn find(readers: &[Reader<'_>]) -> Self {
         let mut speeds = measured_speeds(readers);
-        doubt_bursts(readers, &mut speeds);
-        let is_on_a_hosts_disk = infer_sharing(readers, &speeds);
+        discount_bursts(readers, &mut speeds);
 
-        let disks = |infers: bool| {
-            let disk = |(vm, reader): (usize, &Reader<'_>)| match reader.tested_disk {
-                Some(name) => Ok((reader.host, Some(name.to_owned()))),
-                None if infers && is_on_a_hosts_disk[vm] => Ok((reader.host, None)),
-                None => Err(vm),
-            };
-            number_groups(readers.iter().enumerate().map(disk))
-        };
-        let disk_of = disks(true);
+        let shares_hosts_disk = infer_sharing(readers, &speeds);
+        let disk_of = number_disks(readers, |vm| shares_hosts_disk[vm]);
         level_within_noise(&disk_of, &mut speeds);
 
         let mut measured = readers.iter().filter(|vm| vm.read_mb_s.is_some());
         let sharing = if measured.all(|vm| vm.tested_disk.is_some()) {
             DiskSharing::Tested
-        } else if is_on_a_hosts_disk.contains(&true) {
+        } else if shares_hosts_disk.contains(&true) {
             DiskSharing::InferredShared
         } else {
             DiskSharing::InferredSeparate
         };
+
         Self {
             disk_of,
-            tested_disk_of: disks(false),
+            tested_disk_of: number_disks(readers, |_| false),
             speeds,
             sharing,
         }
     }
 
-    /// By disk.
+    /// By disk, its speed: the sum of its VMs'.
     pub(crate) fn disk_mb_s(&self) -> Vec<f64> {
-        let sum = |vms: Vec<usize>| vms.iter().map(|&vm| self.speeds[vm].usual).sum();
-        members_of(&self.disk_of).into_iter().map(sum).collect()
+        let disks = members_of(&self.disk_of);
+        let speeds = disks.iter().map(|vms| total_mb_s(vms, &self.speeds));
+        speeds.collect()
     }
 }
 
+/// What tells one disk from another.
+#[derive(PartialEq, Eq, Hash)]
+enum DiskKey<'a> {
+    Tested { host: usize, name: &'a str },
+    OfHost { host: usize },
+    OfVm { vm: usize },
+}
+
+/// By VM, its disk. A test counts before the inference that a VM `shares_hosts_disk`.
+fn number_disks(readers: &[Reader<'_>], shares_hosts_disk: impl Fn(usize) -> bool) -> Vec<usize> {
+    let keys = readers.iter().enumerate().map(|(vm, reader)| {
+        let host = reader.host;
+        match reader.tested_disk {
+            Some(name) => DiskKey::Tested { host, name },
+            None if shares_hosts_disk(vm) => DiskKey::OfHost { host },
+            None => DiskKey::OfVm { vm },
+        }
+    });
+    number_groups(keys)
+}
+
+/// The sum of some VMs' usual speeds.
+fn total_mb_s(vms: &[usize], speeds: &[Speed]) -> f64 {
+    vms.iter().map(|&vm| speeds[vm].usual).sum()
+}
+
+/// By VM, its speed just as the survey gave it.
 fn measured_speeds(readers: &[Reader<'_>]) -> Vec<Speed> {
-    let typical = middle(readers.iter().filter_map(|vm| vm.read_mb_s)).unwrap_or(1.0);
-    let speed = |reader: &Reader<'_>| {
+    let measured = readers.iter().filter_map(|vm| vm.read_mb_s);
+    let typical = middle(measured).unwrap_or(UNMEASURED_MB_S);
+
+    let mut speeds = Vec::new();
+    for reader in readers {
         let usual = reader.read_mb_s.unwrap_or(typical);
         // The top of a spread that fell is a burst, which is known not to last.
-        let steady = reader.spread.filter(|own| own.fell_from_mb_s.is_none());
-        Speed {
+        let steady_spread = reader.spread.filter(|own| own.fell_from_mb_s.is_none());
+        speeds.push(Speed {
             usual,
             low: reader.spread.map_or(usual, |own| own.low_mb_s.min(usual)),
-            high: steady.map_or(usual, |own| own.high_mb_s.max(usual)),
+            high: steady_spread.map_or(usual, |own| own.high_mb_s.max(usual)),
             as_read: usual,
-        }
-    };
-    readers.iter().map(speed).collect()
+        });
+    }
+    speeds
 }
 
-/// A disk that fell shows that this cluster's disks burst. One that reads as fast as that did may only have more credit.
-fn doubt_bursts(readers: &[Reader<'_>], speeds: &mut [Speed]) {
-    let mut host_mb_s = vec![0.0; readers.len()];
-    let host_of = number_groups(readers.iter().map(|vm| vm.host));
-    for (&host, speed) in host_of.iter().zip(speeds.iter()) {
-        host_mb_s[host] += speed.usual;
+/// A volume that was seen to spend its credit.
+struct Fall {
+    burst_mb_s: f64,
+    lasting_mb_s: f64,
+}
+
+impl Fall {
+    /// Whether a speed could be a burst of this kind of volume: clearly above what lasts, and not
+    /// clearly above the burst.
+    fn could_explain(&self, mb_s: f64) -> bool {
+        (SAME_SPEED * self.lasting_mb_s..=SAME_SPEED * self.burst_mb_s).contains(&mb_s)
     }
-    let typical = middle(host_mb_s.iter().copied().filter(|&sum| sum > 0.0)).unwrap_or(0.0);
-    let is_on_a_hosts_disk = infer_sharing(readers, speeds);
+}
+
+/// A volume that fell shows that this cluster's volumes burst. Another that reads as fast as it did
+/// may only have had more credit, so it is planned at the speed that lasts.
+fn discount_bursts(readers: &[Reader<'_>], speeds: &mut [Speed]) {
+    let falls = ended_bursts(readers, speeds);
+
+    for speed in speeds {
+        let alike = falls.iter().filter(|fall| fall.could_explain(speed.usual));
+        if let Some(lasting_mb_s) = middle(alike.map(|fall| fall.lasting_mb_s)) {
+            speed.usual = lasting_mb_s;
+            speed.low = speed.low.min(lasting_mb_s);
+        }
+    }
+}
+
+/// The VMs' falls, but for those that a new neighbour on the host's disk explains.
+fn ended_bursts(readers: &[Reader<'_>], speeds: &[Speed]) -> Vec<Fall> {
+    let host_of = number_groups(readers.iter().map(|vm| vm.host));
+    let hosts = members_of(&host_of);
+    let host_mb_s: Vec<f64> = hosts.iter().map(|vms| total_mb_s(vms, speeds)).collect();
+    let typical_host_mb_s = middle(host_mb_s.iter().copied().filter(|&sum| sum > 0.0));
+    let shares_hosts_disk = infer_sharing(readers, speeds);
 
     let mut falls = Vec::new();
     for (vm, reader) in readers.iter().enumerate() {
-        // Its disk is as quick as the others, so it has only gained a neighbour.
-        let is_crowded = is_on_a_hosts_disk[vm] && SAME_SPEED * host_mb_s[host_of[vm]] >= typical;
-        if let Some(burst) = reader.spread.and_then(|own| own.fell_from_mb_s)
-            && !is_crowded
-        {
-            falls.push((burst, speeds[vm].usual));
-        }
-    }
-
-    for speed in speeds {
-        let explains = |(burst, lasting): &&(f64, f64)| {
-            (SAME_SPEED * lasting..=SAME_SPEED * burst).contains(&speed.usual)
+        let Some(burst_mb_s) = reader.spread.and_then(|own| own.fell_from_mb_s) else {
+            continue;
         };
-        let lasting_speeds = falls.iter().filter(explains).map(|fall| fall.1);
-        if let Some(lasting) = middle(lasting_speeds) {
-            speed.usual = lasting;
-            speed.low = speed.low.min(lasting);
+
+        let is_host_as_quick_as_others =
+            SAME_SPEED * host_mb_s[host_of[vm]] >= typical_host_mb_s.unwrap_or(0.0);
+        let has_only_gained_a_neighbour = shares_hosts_disk[vm] && is_host_as_quick_as_others;
+        if !has_only_gained_a_neighbour {
+            falls.push(Fall {
+                burst_mb_s,
+                lasting_mb_s: speeds[vm].usual,
+            });
         }
     }
+    falls
 }
 
-/// By VM. With a disk to each host, the hosts' sums are alike; with a volume to each VM, the VMs are.
+/// By VM, whether its speed suggests that it shares a disk with the other VMs of its host.
 fn infer_sharing(readers: &[Reader<'_>], speeds: &[Speed]) -> Vec<bool> {
     let mut hosts = members_of(&number_groups(readers.iter().map(|vm| vm.host)));
     for vms in &mut hosts {
@@ -155,55 +242,59 @@ fn infer_sharing(readers: &[Reader<'_>], speeds: &[Speed]) -> Vec<bool> {
     }
     hosts.retain(|vms| !vms.is_empty());
 
-    let mut sums = Vec::new();
-    let mut means = Vec::new();
-    for vms in &hosts {
-        let sum: f64 = vms.iter().map(|&vm| speeds[vm].usual).sum();
-        sums.push(sum.ln());
-        means.push((sum / vms.len() as f64).ln());
+    let mut shares_hosts_disk = vec![false; readers.len()];
+    if !seem_to_have_a_disk_each(&hosts, speeds) {
+        return shares_hosts_disk;
     }
-    // A tie goes to sharing, which asks for fewer moves.
-    let are_local = deviation(&sums) <= deviation(&means) + 1e-9;
 
-    let mut is_on_a_hosts_disk = vec![false; readers.len()];
     for vms in &hosts {
-        let own = || vms.iter().map(|&vm| speeds[vm].usual);
-        let are_alike = own().fold(0.0, f64::max) <= UNEVEN_TURNS * own().fold(f64::MAX, f64::min);
-        for &vm in vms {
-            is_on_a_hosts_disk[vm] = are_local && are_alike && vms.len() > 1;
+        if vms.len() > 1 && read_about_equally(vms, speeds) {
+            for &vm in vms {
+                shares_hosts_disk[vm] = true;
+            }
         }
     }
-    is_on_a_hosts_disk
+    shares_hosts_disk
 }
 
-/// Takes each disk to be as near the typical one as its spread allows, so that noise is no difference.
+/// With a disk to each host, the hosts' total speeds are alike; with a volume to each VM, their mean
+/// speeds are. Logarithms are compared, so that only ratios count. `hosts` lists each host's VMs.
+fn seem_to_have_a_disk_each(hosts: &[Vec<usize>], speeds: &[Speed]) -> bool {
+    let mut log_totals = Vec::new();
+    let mut log_means = Vec::new();
+    for vms in hosts {
+        let total = total_mb_s(vms, speeds);
+        log_totals.push(total.ln());
+        log_means.push((total / vms.len() as f64).ln());
+    }
+
+    // A tie goes to sharing, which asks for fewer moves.
+    deviation(&log_totals) <= deviation(&log_means) + ROUNDING
+}
+
+fn read_about_equally(vms: &[usize], speeds: &[Speed]) -> bool {
+    let usual_speeds = vms.iter().map(|&vm| speeds[vm].usual);
+    let fastest = usual_speeds.clone().fold(0.0, f64::max);
+    let slowest = usual_speeds.fold(f64::MAX, f64::min);
+    fastest <= UNEVEN_TURNS * slowest
+}
+
+/// Takes each disk to be as near the typical one as its spread allows, so that noise does not pass
+/// for a difference. A disk's VMs keep their proportions.
 fn level_within_noise(disk_of: &[usize], speeds: &mut [Speed]) {
     let disks = members_of(disk_of);
-    let sum = |vms: &[usize], speeds: &[Speed], figure: fn(&Speed) -> f64| -> f64 {
-        vms.iter().map(|&vm| figure(&speeds[vm])).sum()
-    };
-    let usual_sums = disks.iter().map(|vms| sum(vms, speeds, |own| own.usual));
-    let Some(typical) = middle(usual_sums) else {
+    let Some(typical) = middle(disks.iter().map(|vms| total_mb_s(vms, speeds))) else {
         return;
     };
 
     for vms in &disks {
-        let low = sum(vms, speeds, |own| own.low);
-        let high = sum(vms, speeds, |own| {
-            if own.as_read > own.usual {
-                own.usual
-            } else {
-                own.high
-            }
-        });
-        let factor = typical.max(low).min(high) / sum(vms, speeds, |own| own.usual);
+        let low: f64 = vms.iter().map(|&vm| speeds[vm].low).sum();
+        let high: f64 = vms.iter().map(|&vm| speeds[vm].highest_lasting()).sum();
+        let levelled = typical.max(low).min(high);
+
+        let factor = levelled / total_mb_s(vms, speeds);
         for &vm in vms {
-            let speed = &mut speeds[vm];
-            let may_burst = speed.as_read > speed.usual;
-            speed.usual *= factor;
-            if !may_burst || speed.as_read < speed.usual {
-                speed.as_read = speed.usual;
-            }
+            speeds[vm].scale(factor);
         }
     }
 }

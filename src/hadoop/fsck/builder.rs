@@ -15,8 +15,7 @@ use crate::hadoop::blocks::{
     Block, BlockMap, BlockPool, Coding, File, Holder, PoolSet, Replica, Standing, Storage,
 };
 
-/// A judgement: above any cluster that we know of, and low enough that the numbers of blocks, files
-/// and directories fit in 32 bits.
+/// Keeps the numbers of blocks, files and directories within 32 bits. Memory runs out before this.
 const MOST_BLOCKS: usize = 500_000_000;
 /// DataNodes are numbered in 16 bits, and this leaves numbers for those that hold nothing.
 const MOST_HOLDERS: usize = 30_000;
