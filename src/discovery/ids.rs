@@ -52,3 +52,26 @@ pub(super) fn vms_by_group(group_of: &TiSlice<VmId, GroupId>) -> ByGroup<Vec<VmI
     }
     members
 }
+
+/// The first `count` VMs, in rising order.
+pub(super) fn first_vms(count: usize) -> impl Iterator<Item = VmId> {
+    (0..count).map(VmId::from)
+}
+
+/// Every two of these VMs, once, with the later one first.
+pub(super) fn pairs_among(vms: &[VmId]) -> impl Iterator<Item = (VmId, VmId)> {
+    vms.iter()
+        .enumerate()
+        .flat_map(|(position, &a)| vms[..position].iter().map(move |&b| (a, b)))
+}
+
+/// How many groups there are, given that they are numbered without gaps.
+pub(super) fn count_groups(group_of: &TiSlice<VmId, GroupId>) -> usize {
+    let last = group_of.iter().max();
+    last.map_or(0, |&last| usize::from(last) + 1)
+}
+
+/// Whether `group_of` puts all of these VMs in the same group.
+pub(super) fn are_in_one_group(vms: &[VmId], group_of: &TiSlice<VmId, GroupId>) -> bool {
+    vms.iter().all(|&vm| group_of[vm] == group_of[vms[0]])
+}

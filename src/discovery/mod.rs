@@ -1,164 +1,147 @@
-//! From round trips, clocks, disks and labels to a topology. `docs/discovery.md` explains the method.
+//! From round trips, clocks, disks and labels to a topology. Start at [`infer`];
+//! `docs/discovery.md` explains the method.
 //!
-//! Each of the four is an independent witness, and `rule` combines what they say.
+//! Each of the four kinds of evidence is called a *witness*, because it tells independently of the
+//! others which VMs share a host. The work goes in five steps:
+//!
+//! 1. `vms` lists the VMs, and sets aside those that nothing can place.
+//! 2. `gather` asks each witness: `round_trips`, `clocks`, `disks` and `labels`.
+//! 3. `decision` combines their answers, by the rule in `rule`, into hosts, racks and zones.
+//! 4. `naming` gives those groups their names.
+//! 5. `wording` turns what the steps had to report, their `finding`s, into notes for the operator.
 
+mod absences;
+mod attribution;
 mod clocks;
 mod contention;
+mod coverage;
+mod decision;
 mod disks;
+mod evidence;
+mod finding;
 mod fit;
-mod hearing;
+mod gather;
 mod hierarchy;
+mod host_size;
 mod ids;
 mod kmeans;
 mod labels;
 mod last_known;
 mod least_squares;
-mod level;
 mod levels;
-mod lineup;
 mod matrix;
+mod merger;
 mod naming;
+mod open_questions;
+mod places;
 mod plain;
 mod round_trips;
 mod rule;
 mod samples;
 mod schedule;
 mod structure;
+mod testimony;
 mod tree;
 mod two_tiers;
+mod vms;
+mod wording;
 mod zone_racks;
 
 pub use clocks::{ClockExchange, ClockSummary, Clocks};
 pub use contention::ContentionSearch;
+pub use evidence::Evidence;
 pub use labels::{Label, Labels, NamedHost};
 pub use samples::RttSamples;
 pub use schedule::{rounds_of, rounds_of_all_pairs};
 pub use two_tiers::TwoTiers;
 
-use crate::names::{NameIndex, some_of};
-use crate::tables::SharedDisk;
-use crate::topology::{Machine, Topology, Witnesses};
-use hearing::Hearing;
-use lineup::Lineup;
+use crate::topology::{Topology, Witnesses};
+use vms::Vms;
+use wording::Wording;
 
-/// Everything that is known about a cluster.
-#[derive(Debug, Default)]
-#[non_exhaustive]
-pub struct Evidence<'a> {
-    /// The cluster's VMs. If empty, they are those of the samples, or failing that of the clocks or the labels.
-    pub machines: Vec<Machine>,
-    pub samples: Option<&'a RttSamples>,
-    /// Readings of the VMs' hardware counters.
-    pub clocks: Option<&'a Clocks>,
-    /// The clocks were read well before the round trips, so a VM may have moved since. They then
-    /// part no VMs, and join none that round trips have put elsewhere.
-    pub clocks_are_old: bool,
-    pub shared_disks: &'a [SharedDisk],
-    /// The disks were tested in an earlier survey, so a VM that round trips now show with other
-    /// host-mates has left its disk.
-    pub shared_disks_are_old: bool,
-    pub labels: Option<&'a Labels>,
-    /// What hypervisors told their guests. The operator's labels win over it.
-    pub named_hosts: &'a [NamedHost],
-    pub two_tiers: Option<TwoTiers>,
-    /// Gives groups their names, and their last known place to VMs that nothing places now.
-    pub previous: Option<&'a Topology>,
-}
-
+/// What [`infer`] made of the evidence.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Inference {
+    /// Each VM's host, rack and zone, how sure those are, and the notes for the operator.
     pub topology: Topology,
-    /// Which witness showed what.
+    /// Which kinds of evidence showed the racks, and which showed each host.
     pub witnesses: Witnesses,
-    /// Where a measurement disagrees with a label. The label was followed.
+    /// A sentence for each place where a measurement disagrees with a label. The label was
+    /// followed. These are among the topology's notes too.
     pub contradictions: Vec<String>,
-    /// VMs that may share a host, by name: each list needs a contention search of its own.
+    /// The names of the VMs in each rack that round trips show. Only VMs of one list can share a
+    /// host, so each list needs a [`ContentionSearch`] of its own.
     pub neighbourhoods: Vec<Vec<String>>,
-    /// Pairs of measured VMs that have no round trip.
+    /// How many pairs of measured VMs have no round trip.
     pub missing_pairs: usize,
 }
 
-/// Hears every witness, and names the groups that come of it.
+/// Groups the VMs into hosts, racks and zones.
+///
+/// This cannot fail. Where the evidence is thin or conflicting, the topology's verdicts say so, and
+/// its notes say what would settle the matter.
+///
+/// # Examples
+///
+/// Two racks, each with three hosts of two VMs:
+///
+/// ```
+/// use rackscope::discovery::{Evidence, RttSamples, infer};
+/// use rackscope::topology::Verdict;
+///
+/// let host_of = |vm: usize| vm / 2;
+/// let rack_of = |vm: usize| vm / 6;
+///
+/// let mut samples = RttSamples::default();
+/// for number in 0..12 {
+///     let vm = samples.node(&format!("vm{number}"));
+///     for other in 0..vm {
+///         let rtt_us = if host_of(vm) == host_of(other) {
+///             120.0
+///         } else if rack_of(vm) == rack_of(other) {
+///             260.0
+///         } else {
+///             420.0
+///         };
+///         for noise_us in [0.0, 0.5, 1.0, 1.5] {
+///             samples.add(vm, other, rtt_us + noise_us);
+///         }
+///     }
+/// }
+///
+/// let mut evidence = Evidence::default();
+/// evidence.samples = Some(&samples);
+/// let topology = infer(&evidence).topology;
+///
+/// assert_eq!(topology.verdict.hosts, Verdict::Measured);
+/// assert_eq!(topology.racks().count(), 2);
+/// assert_eq!(topology.hosts().count(), 6);
+/// ```
 pub fn infer(evidence: &Evidence<'_>) -> Inference {
-    let mut notes = evidence
-        .samples
-        .map(|samples| samples.notes.clone())
-        .unwrap_or_default();
-    let lineup = Lineup::new(evidence, &mut notes);
-    let hearing = Hearing::hold(evidence, &lineup);
+    let mut findings = Vec::new();
+    let vms = Vms::list(evidence, &mut findings);
+    let decision = decision::decide(evidence, &vms);
+    findings.extend(decision.findings);
 
-    let mut topology = naming::name_groups(
-        &hearing.places,
-        lineup.placed.clone(),
-        lineup.unplaced.clone(),
-        evidence.previous,
-    );
+    let mut topology = naming::build_topology(&decision.places, &vms, evidence.previous);
+    topology.tiers = decision.tiers;
     if evidence.samples.is_some() {
-        let unheard = &lineup.placed[lineup.measured()..];
-        for node in &mut topology.nodes {
-            node.stale |= unheard
-                .iter()
-                .any(|machine| machine.name == node.machine.name);
-        }
+        absences::mark_unmeasured_as_stale(&mut topology, &vms);
     }
+    absences::report(&topology, evidence, &mut findings);
 
-    let witnesses = hearing.witnesses(&lineup, &topology);
-    notes.extend(hearing.notes);
-    notes.extend(hearing.contradictions.iter().cloned());
-    notes.extend(absences(&topology, evidence));
-    topology.notes = notes;
-    topology.tiers = hearing.tiers;
+    let wording = Wording::new(&vms.placed);
+    if let Some(samples) = evidence.samples {
+        topology.notes.clone_from(&samples.notes);
+    }
+    topology.notes.extend(wording.notes(&findings));
 
     Inference {
+        witnesses: decision.attribution.by_name(&vms, &topology),
+        contradictions: wording.contradictions(&findings),
+        neighbourhoods: vms.names_by_group(&decision.measured_rack_of),
+        missing_pairs: decision.missing_pairs,
         topology,
-        witnesses,
-        contradictions: hearing.contradictions,
-        neighbourhoods: hearing.neighbourhoods,
-        missing_pairs: hearing.missing_pairs,
     }
-}
-
-/// Notes on the VMs that are stale, unplaced or gone.
-fn absences(topology: &Topology, evidence: &Evidence<'_>) -> Vec<String> {
-    let mut notes = Vec::new();
-
-    let stale = topology.nodes.iter().filter(|node| node.stale);
-    let stale = some_of(stale.map(|node| &node.machine.name));
-    if !stale.is_empty() {
-        notes.push(format!(
-            "Not measured, and kept at their labelled or last known place: {stale}."
-        ));
-    }
-
-    let unplaced = some_of(topology.unplaced.iter().map(|machine| &machine.name));
-    if !unplaced.is_empty() {
-        let cause = match evidence.samples {
-            Some(_) => "Too few round trips to place",
-            None => "Nothing gives a place to",
-        };
-        notes.push(format!(
-            "{cause} {unplaced}. Hadoop will put them in /default-rack."
-        ));
-    }
-
-    let known = topology
-        .nodes
-        .iter()
-        .map(|node| &node.machine)
-        .chain(&topology.unplaced);
-    let index = NameIndex::new(known.map(Machine::spellings));
-    let earlier = evidence
-        .previous
-        .iter()
-        .flat_map(|previous| &previous.nodes)
-        .map(|node| &node.machine);
-    let dropped = earlier.filter(|machine| index.find_any(machine.spellings()).is_none());
-    let dropped = some_of(dropped.map(|machine| &machine.name));
-    if !dropped.is_empty() {
-        notes.push(format!(
-            "No longer in the topology, because the input does not name them: {dropped}."
-        ));
-    }
-    notes
 }

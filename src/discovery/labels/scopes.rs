@@ -1,66 +1,62 @@
-//! Host ids that cannot all be compared, such as OpenStack's from two projects. Equal ids still
-//! share a host, but unequal ones are apart only within one scope.
+//! Host ids that cannot all be compared.
+//!
+//! Some clouds give a host another id in each *scope*, as OpenStack does in each project. VMs with
+//! equal ids still share a host, but VMs with different ids are apart only if the scope is the same.
 
-use std::collections::BTreeSet;
-
-use super::Label;
 use super::entry::ScopedId;
-use crate::discovery::rule::{Claim, Testimony, Weight};
-use crate::names::number_groups;
+use super::label::{Label, have_several_scopes};
+use super::witness::{Names, claims_by_name};
+use crate::discovery::finding::{Finding, LabelInputFinding};
+use crate::discovery::ids::{ByVm, VmId};
+use crate::discovery::testimony::{Testimony, Weight};
 use crate::topology::Witness;
 
-/// The scope of hosts that are given by name.
-const NAMES: &str = "";
+/// The scope of hosts that are given by their real names.
+const SCOPE_OF_NAMES: &str = "";
 
-const NOTE: &str = "The labels give hosts by ids that cannot be compared, as OpenStack's hostId cannot between projects. \
-                    VMs with unlike ids may still share a host. Give the hosts' names, which an administrator's \
-                    `openstack server list --long -f json` has, or let a survey measure them.";
-
-/// By VM.
-pub(in crate::discovery) struct MixedScopes(Vec<Option<ScopedId>>);
+/// The labelled hosts of the placed VMs, where those are of several scopes.
+pub(in crate::discovery) struct MixedScopes {
+    host_ids: ByVm<Option<ScopedId>>,
+}
 
 impl MixedScopes {
-    /// If the hosts are of several scopes, takes them out of the labels, where they would count as proof.
+    /// If the hosts are of several scopes, reports it and takes them out of the labels, where they
+    /// would count as proof. Otherwise leaves the labels alone and returns `None`.
     pub(in crate::discovery) fn take_from(
-        labels: &mut [Option<Label>],
-        notes: &mut Vec<String>,
+        labels: &mut ByVm<Option<Label>>,
+        findings: &mut Vec<Finding>,
     ) -> Option<Self> {
-        let with_hosts = labels.iter().flatten().filter(|label| label.host.is_some());
-        let scopes: BTreeSet<&Option<String>> = with_hosts.map(|label| &label.host_scope).collect();
-        if scopes.len() < 2 {
+        if !have_several_scopes(labels.iter().flatten()) {
             return None;
         }
+        findings.push(Finding::LabelInput(LabelInputFinding::MixedScopes));
 
-        notes.push(NOTE.to_owned());
-        let take = |label: &mut Option<Label>| {
-            let label = label.as_mut()?;
-            ScopedId::of(
-                label.host_scope.as_deref().unwrap_or(NAMES),
-                label.host.take(),
-            )
-        };
-        Some(Self(labels.iter_mut().map(take).collect()))
+        let mut host_ids = ByVm::new();
+        for label in labels {
+            host_ids.push(label.as_mut().and_then(take_host));
+        }
+        Some(Self { host_ids })
     }
 
+    /// Equal ids only suggest a host, since it may have more VMs under an id of another scope.
     pub(in crate::discovery) fn testimony(&self) -> Testimony<'_> {
-        let values = self.0.iter().map(|id| id.as_ref().map(|id| &id.value));
-        let claim = |(id, group): (&Option<ScopedId>, usize)| {
-            id.is_some().then_some(Claim {
-                group,
-                weight: Weight::Suggests,
-            })
-        };
-        let claims = self
-            .0
+        let values: Names<'_> = self
+            .host_ids
             .iter()
-            .zip(number_groups(values))
-            .map(claim)
+            .map(|id| id.as_ref().map(|id| id.value.as_str()))
             .collect();
+        let claims = claims_by_name(&values, Weight::Suggests);
 
-        let differ = |a: usize, b: usize| match (&self.0[a], &self.0[b]) {
+        let hosts_differ = |a: VmId, b: VmId| match (&self.host_ids[a], &self.host_ids[b]) {
             (Some(one), Some(other)) => one.scope == other.scope && one.value != other.value,
             _ => false,
         };
-        Testimony::new(Witness::Labels, claims).parting(differ)
+        Testimony::new(Witness::Labels, claims).with_proof_apart(hosts_differ)
     }
+}
+
+/// Removes the label's host, and returns it with its scope.
+fn take_host(label: &mut Label) -> Option<ScopedId> {
+    let scope = label.host_scope.as_deref().unwrap_or(SCOPE_OF_NAMES);
+    ScopedId::of(scope, label.host.take())
 }

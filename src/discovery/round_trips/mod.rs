@@ -1,306 +1,244 @@
-//! The round-trip witness: zones by distance, and then the tiers within each zone.
+//! What round trips say of hosts, racks and zones.
+//!
+//! Zones are found first, by distance. Within each zone the round trips then fall into *tiers*:
+//! classes of about equal time, such as "same host" and "same rack". `network` fetches the zones and
+//! the tiers, `interpretation` decides which tier is which, and this file puts the zones together.
 
+mod interpretation;
 mod near_groups;
+mod network;
 mod parts;
-mod reading;
+mod previous;
 mod sparse;
 mod zones;
 
-use std::collections::BTreeSet;
+pub(super) use near_groups::OtherEvidence;
+pub(super) use network::Network;
 
-pub(super) use near_groups::Others;
-pub(super) use zones::Zones;
-
-use super::level::Level;
-use super::rule::{Claim, Testimony, USUAL_HOST, Weight};
-use super::structure::{FEWEST_NODES, Structure};
-use super::{RttSamples, TwoTiers};
-use crate::names::{members_of, number_groups, some_of};
+use super::finding::{NearestGroupsDoubt, RoundTripFinding};
+use super::ids::{ByVm, GroupId, VmId, count_groups, first_vms, group_by_key, vms_by_group};
+use super::places::{Level, Places};
+use super::testimony::{Claim, Testimony, Weight};
 use crate::stats::{median, spread_about};
-use crate::topology::{Node, Tier, Topology, Verdict, Witness};
-use parts::Graph;
-use reading::{Reading, SETTLE, Zone};
+use crate::topology::{Tier, Verdict, Witness};
+use interpretation::{CROSS_ZONE, Interpretation, reported_tier};
+use network::Zone;
 
-/// Pairs that are enough for the figure of the tier between zones.
-const SAMPLED_PAIRS: usize = 20_000;
-
-/// What round trips say of the VMs that have them.
+/// What round trips say of the measured VMs.
 pub(super) struct RoundTrips {
-    pub hosts: Level,
-    pub racks: Level,
-    pub zones: Level,
+    pub places: Places,
     /// The zones are too far apart for any rack to span them, whatever it is labelled.
     pub zones_are_distant: bool,
+    /// The tiers to report: those of the zone that has the most, and then the one between zones.
     pub tiers: Vec<Tier>,
-    /// Whether any zone has tiers within it.
+    /// Whether any zone has more than one tier within it.
     pub shows_tiers: bool,
+    /// How many pairs of VMs have no round trip.
     pub missing_pairs: usize,
-    pub notes: Vec<String>,
-    /// Which of two readings was taken. Other witnesses may make it moot.
-    pub open_question: Option<String>,
-    /// By VM: how its host is known, which may differ from zone to zone.
-    host_verdicts: Vec<Verdict>,
-    /// Each VM's group in every tier that was seen, whatever it was taken for.
-    groupings: Vec<Vec<usize>>,
+    pub findings: Vec<RoundTripFinding>,
+    /// Set if one of two interpretations had to be chosen. It is kept apart from the findings,
+    /// because other evidence may yet settle the hosts.
+    pub nearest_groups_doubt: Option<NearestGroupsDoubt>,
+    /// How each VM's host is known, which may differ from zone to zone.
+    host_verdicts: ByVm<Verdict>,
+    /// Each VM's group in every tier that was seen, whatever the tier was taken for.
+    groupings: Vec<ByVm<GroupId>>,
 }
 
 impl RoundTrips {
-    pub(super) fn silent(vms: usize) -> Self {
+    /// The answer where there are no round trips.
+    pub(super) fn showing_nothing(vm_count: usize) -> Self {
         Self {
-            hosts: Level::all_apart(vms),
-            racks: Level::all_together(vms),
-            zones: Level::all_together(vms),
+            places: Places::undetermined(vm_count),
             zones_are_distant: false,
             tiers: Vec::new(),
             shows_tiers: false,
             missing_pairs: 0,
-            notes: Vec::new(),
-            open_question: None,
-            host_verdicts: vec![Verdict::Undetermined; vms],
+            findings: Vec::new(),
+            nearest_groups_doubt: None,
+            host_verdicts: vec![Verdict::Undetermined; vm_count].into(),
             groupings: Vec::new(),
         }
     }
 
-    /// `nodes` gives each VM its number in the samples.
-    pub(super) fn read(
-        samples: &RttSamples,
-        nodes: &[usize],
-        names: &[&str],
-        zones: &Zones,
-        others: &Others<'_>,
-    ) -> Self {
-        let mut trips = Self::silent(nodes.len());
+    /// Interprets each zone by itself, and puts the answers together.
+    pub(super) fn interpret(network: &Network<'_>, others: &OtherEvidence<'_>) -> Self {
+        let mut trips = Self::showing_nothing(network.vm_count());
         let mut rack_verdicts = Vec::new();
-        for vms in members_of(&zones.zone_of) {
-            let own_nodes: Vec<usize> = vms.iter().map(|&vm| nodes[vm]).collect();
-            let structure = structure_of(Graph {
-                samples,
-                nodes: &own_nodes,
-            });
-            let zone = Zone {
-                vms: &vms,
-                names,
-                is_one_of_several: zones.are_several(),
-            };
-            let mut reading = Reading::new(structure.as_ref(), &zone, others);
-            if zones.are_several() && !vms.iter().all(|vm| zones.outliers.contains(vm)) {
-                read_a_flat_zone(&mut reading, zones.could_be_hosts, others.given);
-            }
-
-            rack_verdicts.push(reading.racks.verdict);
-            trips.add_zone(reading, structure, &vms);
-        }
-        for level in [&mut trips.hosts, &mut trips.racks, &mut trips.zones] {
-            level.group_of = number_groups(&level.group_of);
+        for zone in network.zones() {
+            let interpretation = Interpretation::new(&zone, others);
+            rack_verdicts.push(interpretation.places.racks.verdict);
+            trips.add_places(&zone, &interpretation.places);
+            trips.add_groupings(&zone);
+            trips.add_reports(interpretation);
         }
 
-        let graph = Graph { samples, nodes };
-        if zones.are_several() {
-            trips.set_zones(graph, zones, &rack_verdicts);
+        let Places {
+            hosts,
+            racks,
+            zones,
+        } = &mut trips.places;
+        for level in [hosts, racks, zones] {
+            level.group_of = group_by_key(&level.group_of);
         }
-        trips.note_gaps(graph, zones, names);
+
+        if network.has_several_zones {
+            trips.set_zones(network, &rack_verdicts);
+            trips.add_cross_zone_tier(network);
+        }
+        trips.report_gaps(network);
+        trips.report_outliers(network);
         trips
     }
 
-    /// Groups are numbered from the zone's first VM's block, so that no two zones share a number.
-    fn add_zone(&mut self, mut reading: Reading, structure: Option<Structure>, vms: &[usize]) {
-        let cluster = self.host_verdicts.len();
-        let block = vms[0] * cluster;
-        let levels = [
-            (&mut self.hosts, &reading.hosts),
-            (&mut self.racks, &reading.racks),
-            (&mut self.zones, &reading.zones),
-        ];
-        for (whole, own) in levels {
-            whole.verdict = if vms[0] == 0 {
-                own.verdict
-            } else {
-                least_sure(whole.verdict, own.verdict)
+    /// Which VMs the round trips put on one host. They never prove it.
+    pub(super) fn testimony(&self) -> Testimony<'static> {
+        let mut claims = ByVm::new();
+        for (vm, &group) in self.places.hosts.group_of.iter_enumerated() {
+            let weight = match self.host_verdicts[vm] {
+                Verdict::Measured | Verdict::Labelled => Some(Weight::Shows),
+                Verdict::Ambiguous => Some(Weight::Suggests),
+                Verdict::Undetermined => None,
             };
-            for (at, &vm) in vms.iter().enumerate() {
-                whole.group_of[vm] = block + own.group_of[at];
-                whole.confidence[vm] = own.confidence[at];
-            }
+            claims.push(weight.map(|weight| Claim { group, weight }));
         }
-
-        // Two groups that were taken for racks only leave the hosts in doubt without placing any.
-        let shows_hosts = vms.len() == 1 || members_of(&reading.hosts.group_of).len() < vms.len();
-        if shows_hosts {
-            vms.iter()
-                .for_each(|&vm| self.host_verdicts[vm] = reading.hosts.verdict);
-        }
-
-        for tier in structure.into_iter().flat_map(|found| found.tiers) {
-            let mut group_of: Vec<usize> = (cluster..2 * cluster).collect();
-            vms.iter()
-                .zip(tier.group_of)
-                .for_each(|(&vm, group)| group_of[vm] = group);
-            self.groupings.push(number_groups(group_of));
-        }
-        self.shows_tiers |= reading.tiers.len() > 1;
-        if reading.tiers.len() > self.tiers.len() {
-            self.tiers = reading.tiers;
-        }
-        reading.notes.retain(|note| !self.notes.contains(note));
-        self.notes.append(&mut reading.notes);
-        self.open_question = self.open_question.take().or(reading.open_question);
+        Testimony::new(Witness::Rtt, claims)
     }
 
-    /// A zone in which no racks show is one rack.
-    fn set_zones(&mut self, graph: Graph<'_>, zones: &Zones, rack_verdicts: &[Verdict]) {
-        self.zones = Level {
-            verdict: Verdict::Measured,
-            ..Level::unseen(zones.zone_of.clone())
-        };
-        self.zones_are_distant = !zones.could_be_hosts;
-        self.groupings.push(zones.zone_of.clone());
+    /// Copies one zone's groups and verdicts into those of the cluster.
+    fn add_places(&mut self, zone: &Zone, of_zone: &Places) {
+        add_to_level(&mut self.places.hosts, zone, &of_zone.hosts);
+        add_to_level(&mut self.places.racks, zone, &of_zone.racks);
+        add_to_level(&mut self.places.zones, zone, &of_zone.zones);
 
-        let is_in_doubt = zones.are_in_doubt || rack_verdicts.contains(&Verdict::Ambiguous);
-        self.racks.verdict = if is_in_doubt {
+        // Two groups that were taken for racks leave the hosts in doubt without showing any.
+        let has_shared_host = count_groups(&of_zone.hosts.group_of) < zone.vms.len();
+        if has_shared_host || zone.vms.len() == 1 {
+            for &vm in &zone.vms {
+                self.host_verdicts[vm] = of_zone.hosts.verdict;
+            }
+        }
+    }
+
+    /// Records each tier of a zone as a grouping of the cluster, in which other zones' VMs are alone.
+    fn add_groupings(&mut self, zone: &Zone) {
+        let vm_count = self.host_verdicts.len();
+        for tier in &zone.tiers {
+            let mut group_of: ByVm<GroupId> = first_vms(vm_count).map(group_led_by).collect();
+            copy_groups(&mut group_of, zone, &tier.group_of);
+            self.groupings.push(group_by_key(group_of));
+        }
+    }
+
+    /// Takes over what one zone has to report, except where an earlier zone has said as much.
+    fn add_reports(&mut self, interpretation: Interpretation) {
+        self.shows_tiers |= interpretation.tiers.len() > 1;
+        if interpretation.tiers.len() > self.tiers.len() {
+            self.tiers = interpretation.tiers;
+        }
+
+        for finding in interpretation.findings {
+            if !self.findings.contains(&finding) {
+                self.findings.push(finding);
+            }
+        }
+        self.nearest_groups_doubt = self.nearest_groups_doubt.or(interpretation.doubt);
+    }
+
+    /// Takes the zones that distance shows. A zone in which no racks show is one rack, so the racks
+    /// then count as measured too.
+    fn set_zones(&mut self, network: &Network<'_>, rack_verdicts: &[Verdict]) {
+        self.places.zones = Level::new(network.zone_of.clone(), Verdict::Measured);
+        self.zones_are_distant = !network.zones_could_be_hosts;
+        self.groupings.push(network.zone_of.clone());
+
+        let is_in_doubt = network.zones_may_be_one || rack_verdicts.contains(&Verdict::Ambiguous);
+        self.places.racks.verdict = if is_in_doubt {
             Verdict::Ambiguous
         } else {
             Verdict::Measured
         };
+
         if rack_verdicts
             .iter()
             .all(|&verdict| verdict == Verdict::Undetermined)
         {
-            self.notes.push(format!(
-                "Round trips show {} zones and no racks within them, so each zone is one rack.",
-                rack_verdicts.len()
-            ));
+            let zone_count = rack_verdicts.len();
+            self.findings
+                .push(RoundTripFinding::ZonesAreRacks { zone_count });
         }
+    }
 
-        let stride = (graph.nodes.len().pow(2) / SAMPLED_PAIRS) | 1;
-        let links = graph.links().step_by(stride);
-        let across =
-            links.filter(|link| zones.zone_of[link.ends[0]] != zones.zone_of[link.ends[1]]);
-        let mut rtts: Vec<f32> = across.map(|link| link.rtt_us).collect();
-        if let Some(rtt_us) = median(&mut rtts) {
-            let spread_us = spread_about(&rtts, rtt_us);
+    fn add_cross_zone_tier(&mut self, network: &Network<'_>) {
+        let mut rtts_us = network.sample_across_zones_us();
+        if let Some(rtt_us) = median(&mut rtts_us) {
+            let spread_us = spread_about(&rtts_us, rtt_us);
             self.tiers
-                .push(reading::tier("cross-zone", rtt_us, spread_us));
+                .push(reported_tier(CROSS_ZONE, rtt_us, spread_us));
         }
     }
 
-    fn note_gaps(&mut self, graph: Graph<'_>, zones: &Zones, names: &[&str]) {
-        let all_pairs = graph.all_pairs();
-        self.missing_pairs = all_pairs - graph.links().count();
-        if self.missing_pairs > 0 {
-            self.notes.push(format!(
-                "Round trips are missing for {} of the {all_pairs} pairs of VMs. Host-mates that were never \
-                 measured together may not show.",
-                self.missing_pairs
-            ));
+    /// Reports the pairs of VMs, and of zones, that were never measured.
+    fn report_gaps(&mut self, network: &Network<'_>) {
+        let all = network.pair_count();
+        let missing = all - network.measured_pair_count();
+        self.missing_pairs = missing;
+        if missing > 0 {
+            self.findings
+                .push(RoundTripFinding::MissingPairs { missing, all });
         }
-        if zones.are_in_doubt {
-            self.notes.push(
-                "No round trip was measured between some of the zones, so they may be one. Measure more pairs."
-                    .to_owned(),
-            );
-        }
-        // One that has host-mates is only slow.
-        let hosts = members_of(&self.hosts.group_of);
-        let is_alone = |vm: &&usize| hosts[self.hosts.group_of[**vm]].len() == 1;
-        let outliers = some_of(zones.outliers.iter().filter(is_alone).map(|&vm| names[vm]));
-        if !outliers.is_empty() {
-            self.racks.doubt();
-            self.notes.push(format!(
-                "Far from all the other VMs, and so either slow or in another zone: {outliers}. Settle it with --labels."
-            ));
+        if network.zones_may_be_one {
+            self.findings.push(RoundTripFinding::ZonesMayBeOne);
         }
     }
 
-    /// With fewer VMs the same tree can be read another way. Where some are away and the rest show
-    /// just the divisions that they had, the earlier and better-informed reading stands.
-    pub(super) fn keep_unless_changed(&mut self, names: &[&str], previous: &Topology) {
-        let index = previous.index();
-        let earlier: Option<Vec<&Node>> = names
-            .iter()
-            .map(|name| Some(&previous.nodes[index.find(name)?]))
-            .collect();
-        let Some(earlier) = earlier.filter(|earlier| earlier.len() < previous.nodes.len()) else {
-            return;
-        };
+    /// Reports the VMs that may be slow or in another zone, and puts the racks in doubt for them.
+    /// One that shares a host with others is only slow.
+    fn report_outliers(&mut self, network: &Network<'_>) {
+        let host_of = &self.places.hosts.group_of;
+        let hosts = vms_by_group(host_of);
+        let is_alone = |&vm: &VmId| hosts[host_of[vm]].len() == 1;
+        let vms: Vec<VmId> = network.outliers.iter().copied().filter(is_alone).collect();
 
-        let levels = [
-            number_groups(earlier.iter().map(|node| &node.host)),
-            number_groups(earlier.iter().map(|node| &node.rack)),
-            number_groups(earlier.iter().map(|node| &node.zone)),
-        ];
-        let now = [&self.hosts, &self.racks, &self.zones].map(|level| &level.group_of);
-        let was_measured =
-            ![previous.verdict.hosts, previous.verdict.racks].contains(&Verdict::Labelled);
-        let divisions: BTreeSet<Vec<usize>> = Structure::divisions(self.groupings.iter());
-        let loses_a_zone = number_groups(levels[1].iter().zip(&self.zones.group_of)) != levels[1];
-        if !was_measured
-            || loses_a_zone
-            || now == levels.each_ref()
-            || divisions != Structure::divisions(levels.iter())
-        {
-            return;
+        if !vms.is_empty() {
+            self.places.racks.doubt();
+            self.findings.push(RoundTripFinding::Outliers { vms });
         }
-
-        [self.hosts, self.racks, self.zones] = levels.map(Level::unseen);
-        self.hosts.verdict = previous.verdict.hosts;
-        self.racks.verdict = previous.verdict.racks;
-        self.host_verdicts.fill(previous.verdict.hosts);
-        self.tiers.clone_from(&previous.tiers);
-        self.open_question = None;
-        self.notes = vec![
-            "The VMs that answered measure as before, so the earlier reading was kept.".to_owned(),
-        ];
-    }
-
-    pub(super) fn testimony(&self) -> Testimony<'static> {
-        let claim = |(&group, verdict): (&usize, &Verdict)| {
-            let weight = match verdict {
-                Verdict::Measured | Verdict::Labelled => Weight::Shows,
-                Verdict::Ambiguous => Weight::Suggests,
-                Verdict::Undetermined => return None,
-            };
-            Some(Claim { group, weight })
-        };
-        let claims = self
-            .hosts
-            .group_of
-            .iter()
-            .zip(&self.host_verdicts)
-            .map(claim);
-        Testimony::new(Witness::Rtt, claims.collect())
     }
 }
 
-fn structure_of(graph: Graph<'_>) -> Option<Structure> {
-    if graph.nodes.len() < FEWEST_NODES {
-        None
-    } else if sparse::is_sparse(graph) {
-        Some(sparse::structure(graph))
+/// Copies one zone's hosts, racks or zones into the same level of the cluster.
+fn add_to_level(of_cluster: &mut Level, zone: &Zone, of_zone: &Level) {
+    let is_first_zone = zone.vms.first() == Some(&VmId::from(0));
+    of_cluster.verdict = if is_first_zone {
+        of_zone.verdict
     } else {
-        Some(Structure::find(graph.samples, graph.nodes))
+        joint_verdict(of_cluster.verdict, of_zone.verdict)
+    };
+
+    copy_groups(&mut of_cluster.group_of, zone, &of_zone.group_of);
+    for (&vm, &confidence) in zone.vms.iter().zip(&of_zone.confidence) {
+        of_cluster.confidence[vm] = confidence;
     }
 }
 
-/// A zone of one VM is one host. A small one with no tiers inside may be one host too.
-fn read_a_flat_zone(reading: &mut Reading, could_be_a_host: bool, given: Option<TwoTiers>) {
-    let vms = reading.hosts.group_of.len();
-    if vms == 1 {
-        reading.hosts.verdict = Verdict::Measured;
-    } else if could_be_a_host && given.is_none() && vms <= USUAL_HOST && reading.tiers.len() < 2 {
-        reading.hosts = Level {
-            verdict: Verdict::Ambiguous,
-            ..Level::all_together(vms)
-        };
-        reading.racks.verdict = Verdict::Ambiguous;
-        reading.open_question = Some(format!(
-            "Round trips show a few small groups far apart, which may be zones or hosts. Each was taken \
-             for a rack of one host. {SETTLE}"
-        ));
+/// Copies a grouping of one zone's VMs into a grouping of the cluster's. The numbers then have gaps.
+fn copy_groups(of_cluster: &mut ByVm<GroupId>, zone: &Zone, of_zone: &ByVm<GroupId>) {
+    for members in vms_by_group(of_zone) {
+        let vms = zone.in_cluster(&members);
+        for &vm in &vms {
+            of_cluster[vm] = group_led_by(vms[0]);
+        }
     }
+}
+
+/// A group's number that no other zone can use: that of its first VM in the cluster.
+fn group_led_by(first: VmId) -> GroupId {
+    GroupId::from(usize::from(first))
 }
 
 /// The verdict on two zones together.
-fn least_sure(one: Verdict, other: Verdict) -> Verdict {
+fn joint_verdict(one: Verdict, other: Verdict) -> Verdict {
     if one == other {
         one
     } else if one.is_certain() && other.is_certain() {

@@ -1,126 +1,183 @@
-//! Whether the nearest tier is hosts or racks. Round trips cannot tell, so the others are asked.
+//! Decides whether a zone's nearest groups are hosts or racks.
+//!
+//! The *nearest groups* are the sets of VMs with the quickest round trips among them. Round trips
+//! cannot tell what such a group is, so the operator's word, labels, clocks and disks are asked.
 
 use std::collections::BTreeSet;
 
+use super::network::{MeasuredTier, Zone};
 use super::zones::{DOZEN, ZONES_APART_US};
-use crate::discovery::rule::{LARGEST_HOST, Testimony};
-use crate::discovery::structure::Grouping;
-use crate::discovery::{Label, TwoTiers, matrix};
-use crate::names::members_of;
+use crate::discovery::host_size::LARGEST_HOST;
+use crate::discovery::ids::{ByVm, VmId, pairs_among, vms_by_group};
+use crate::discovery::labels::Label;
+use crate::discovery::testimony::Testimony;
+use crate::discovery::two_tiers::TwoTiers;
 use crate::topology::Verdict;
 
-/// What is known apart from round trips, by VM.
-pub(in crate::discovery) struct Others<'a> {
-    pub given: Option<TwoTiers>,
-    pub labels: &'a [Option<&'a Label>],
+/// What is known apart from round trips. VMs are numbered within the cluster.
+pub(in crate::discovery) struct OtherEvidence<'a> {
+    /// The operator's `--two-tiers`.
+    pub two_tiers: Option<TwoTiers>,
+    pub labels: &'a ByVm<Option<Label>>,
+    /// What labels, clocks and disks say of the hosts.
     pub testimonies: &'a [&'a Testimony<'a>],
 }
 
-impl Others<'_> {
-    /// What the nearest groups of a zone are and how that is known, if anything settles it.
-    /// `vms` gives the zone's VMs their numbers in the cluster.
-    pub(super) fn settle(&self, tiers: &[Grouping], vms: &[usize]) -> Option<(TwoTiers, Verdict)> {
-        let in_cluster = |group: Vec<usize>| group.iter().map(|&at| vms[at]).collect();
-        let groups: Vec<Vec<usize>> = members_of(&tiers[0].group_of)
-            .into_iter()
-            .map(in_cluster)
+/// What the nearest groups are, and how that is known.
+#[derive(Clone, Copy)]
+pub(super) struct Settled {
+    pub kind: TwoTiers,
+    pub verdict: Verdict,
+}
+
+impl OtherEvidence<'_> {
+    /// What the groups of the zone's `nearest` tier are, if anything settles it. `second` is the
+    /// tier above that one.
+    pub(super) fn settle_nearest_groups(
+        &self,
+        zone: &Zone,
+        nearest: &MeasuredTier,
+        second: &MeasuredTier,
+    ) -> Option<Settled> {
+        let groups: Vec<Vec<VmId>> = vms_by_group(&nearest.group_of)
+            .iter()
+            .map(|vms| zone.in_cluster(vms))
             .collect();
 
-        if tiers.len() == 2
-            && let Some(kind) = self
-                .given
-                .or_else(|| settled_by_labels(&groups, self.labels))
+        if zone.tiers.len() == 2
+            && let Some(kind) = self.two_tiers.or_else(|| self.kind_by_labels(&groups))
         {
-            return Some((kind, Verdict::Labelled));
+            return Some(Settled {
+                kind,
+                verdict: Verdict::Labelled,
+            });
         }
 
-        let is_parted = |group: &[usize]| self.testimonies.iter().any(|said| parts(said, group));
-        let is_joined = |group: &[usize]| self.testimonies.iter().any(|said| said.joins(group));
-        if are_too_large(&groups, tiers[1].rtt_us - tiers[0].rtt_us)
-            || (most_are(&groups, is_parted) && !self.label_a_host_across(&groups))
+        let kind = self.kind_by_measurement(&groups, second.rtt_us - nearest.rtt_us)?;
+        Some(Settled {
+            kind,
+            verdict: Verdict::Measured,
+        })
+    }
+
+    /// Whether the operator has neither labelled any host nor said what the nearest groups are.
+    pub(super) fn operator_is_silent_on_hosts(&self) -> bool {
+        let mut labels = self.labels.iter().flatten();
+        self.two_tiers.is_none() && labels.all(|label| label.host.is_none())
+    }
+
+    /// The groups are racks if most are too large for hosts or are proved to span several. They are
+    /// hosts if other evidence joins most. `step_us` is how much longer a round trip between groups is.
+    fn kind_by_measurement(&self, groups: &[Vec<VmId>], step_us: f32) -> Option<TwoTiers> {
+        if holds_for_most(groups, |group| is_too_large_for_a_host(group, step_us)) {
+            return Some(TwoTiers::Racks);
+        }
+
+        // A host lies within one rack, so groups that cut through a labelled host are no racks.
+        if holds_for_most(groups, |group| self.is_proved_to_span_hosts(group))
+            && !self.labelled_host_spans(groups)
         {
-            Some((TwoTiers::Racks, Verdict::Measured))
-        } else if most_are(&groups, is_joined) {
-            Some((TwoTiers::Hosts, Verdict::Measured))
-        } else {
-            None
+            return Some(TwoTiers::Racks);
+        }
+
+        if holds_for_most(groups, |group| self.is_joined(group)) {
+            return Some(TwoTiers::Hosts);
+        }
+        None
+    }
+
+    /// Whether some testimony proves two VMs of the group to be on different hosts.
+    fn is_proved_to_span_hosts(&self, group: &[VmId]) -> bool {
+        self.testimonies
+            .iter()
+            .any(|testimony| pairs_among(group).any(|(a, b)| testimony.proves_apart(a, b)))
+    }
+
+    /// Whether some testimony puts the whole group on one host.
+    fn is_joined(&self, group: &[VmId]) -> bool {
+        self.testimonies
+            .iter()
+            .any(|testimony| testimony.joins(group))
+    }
+
+    /// Whether one labelled host has VMs in several groups. The same name in another labelled rack
+    /// is another host.
+    fn labelled_host_spans(&self, groups: &[Vec<VmId>]) -> bool {
+        let mut hosts_by_group = Vec::new();
+        for group in groups {
+            let hosts = self
+                .labels_of(group)
+                .filter_map(|label| Some((&label.rack, label.host.as_ref()?)));
+            hosts_by_group.push(hosts.collect());
+        }
+        any_is_in_several(&hosts_by_group)
+    }
+
+    /// What the labels make of the groups. `None` unless they speak for one answer and not the other.
+    fn kind_by_labels(&self, groups: &[Vec<VmId>]) -> Option<TwoTiers> {
+        let racks_by_group: Vec<BTreeSet<&String>> =
+            groups.iter().map(|group| self.racks_in(group)).collect();
+        // A group that spans racks is neither a host nor a rack.
+        if racks_by_group.iter().any(|racks| racks.len() > 1) {
+            return None;
+        }
+
+        let a_rack_spans_groups = any_is_in_several(&racks_by_group);
+        let every_group_has_a_rack = racks_by_group.iter().all(|racks| racks.len() == 1);
+        let a_group_spans_hosts = groups.iter().any(|group| self.hosts_in(group).len() > 1);
+        let a_group_is_a_host = groups
+            .iter()
+            .any(|group| self.is_labelled_as_one_host(group));
+
+        let speak_for_hosts = a_rack_spans_groups || (a_group_is_a_host && !a_group_spans_hosts);
+        let speak_for_racks =
+            a_group_spans_hosts || (every_group_has_a_rack && !a_rack_spans_groups);
+        match (speak_for_hosts, speak_for_racks) {
+            (true, false) => Some(TwoTiers::Hosts),
+            (false, true) => Some(TwoTiers::Racks),
+            _ => None,
         }
     }
 
-    /// A host lies within one rack, so such groups are no racks.
-    fn label_a_host_across(&self, groups: &[Vec<usize>]) -> bool {
-        let hosts_in = |group: &Vec<usize>| -> BTreeSet<_> {
-            let labels = group.iter().filter_map(|&vm| self.labels[vm]);
-            labels
-                .filter_map(|label| Some((&label.rack, label.host.as_ref()?)))
-                .collect()
-        };
-        let hosts: Vec<_> = groups.iter().flat_map(hosts_in).collect();
-        BTreeSet::from_iter(&hosts).len() < hosts.len()
+    /// Whether the group has several VMs, and every one is labelled with the same host.
+    fn is_labelled_as_one_host(&self, group: &[VmId]) -> bool {
+        let with_hosts = self.labels_of(group).filter(|label| label.host.is_some());
+        group.len() > 1 && with_hosts.count() == group.len() && self.hosts_in(group).len() == 1
     }
 
-    pub(super) fn label_no_host(&self) -> bool {
-        self.given.is_none()
-            && self
-                .labels
-                .iter()
-                .flatten()
-                .all(|label| label.host.is_none())
+    fn hosts_in(&self, group: &[VmId]) -> BTreeSet<&String> {
+        self.labels_of(group)
+            .filter_map(|label| label.host.as_ref())
+            .collect()
+    }
+
+    fn racks_in(&self, group: &[VmId]) -> BTreeSet<&String> {
+        self.labels_of(group)
+            .filter_map(|label| label.rack.as_ref())
+            .collect()
+    }
+
+    /// The labels of those VMs of the group that have one.
+    fn labels_of<'s>(&'s self, group: &[VmId]) -> impl Iterator<Item = &'s Label> {
+        group.iter().filter_map(|&vm| self.labels[vm].as_ref())
     }
 }
 
-fn parts(testimony: &Testimony<'_>, group: &[usize]) -> bool {
-    matrix::pairs(group.len()).any(|(a, b)| testimony.proves_apart(group[a], group[b]))
+/// Whether the test holds for over half of the groups that have several VMs.
+fn holds_for_most(groups: &[Vec<VmId>], test: impl Fn(&[VmId]) -> bool) -> bool {
+    let shared: Vec<&Vec<VmId>> = groups.iter().filter(|group| group.len() > 1).collect();
+    let passing = shared.iter().filter(|group| test(group)).count();
+    2 * passing > shared.len()
 }
 
-/// Of the groups that have several VMs.
-fn most_are(groups: &[Vec<usize>], holds: impl Fn(&[usize]) -> bool) -> bool {
-    let shared: Vec<&Vec<usize>> = groups.iter().filter(|group| group.len() > 1).collect();
-    2 * shared.iter().filter(|group| holds(group)).count() > shared.len()
+/// A dozen VMs are too many already if the other groups are as far away as another zone.
+fn is_too_large_for_a_host(group: &[VmId], step_us: f32) -> bool {
+    group.len() > LARGEST_HOST || (group.len() >= DOZEN && step_us >= ZONES_APART_US)
 }
 
-fn are_too_large(groups: &[Vec<usize>], step_us: f32) -> bool {
-    let is_too_large = |group: &[usize]| {
-        group.len() > LARGEST_HOST || (group.len() >= DOZEN && step_us >= ZONES_APART_US)
-    };
-    most_are(groups, is_too_large)
-}
-
-/// `None` unless the labels speak for just one reading.
-fn settled_by_labels(groups: &[Vec<usize>], labels: &[Option<&Label>]) -> Option<TwoTiers> {
-    let given =
-        |group: &[usize], pick: fn(&Label) -> Option<&String>| -> (usize, BTreeSet<&String>) {
-            let values: Vec<&String> = group
-                .iter()
-                .filter_map(|&node| pick(labels[node]?))
-                .collect();
-            (values.len(), values.into_iter().collect())
-        };
-    let hosts: Vec<_> = groups
-        .iter()
-        .map(|group| given(group, |label| label.host.as_ref()))
-        .collect();
-    let racks: Vec<_> = groups
-        .iter()
-        .map(|group| given(group, |label| label.rack.as_ref()).1)
-        .collect();
-    let in_a_rack: usize = racks.iter().map(BTreeSet::len).sum();
-    let rack_spans_groups = racks.iter().flatten().collect::<BTreeSet<_>>().len() < in_a_rack;
-    let group_spans_hosts = hosts.iter().any(|(_, distinct)| distinct.len() > 1);
-    let group_is_a_host = groups.iter().zip(&hosts).any(|(group, (count, distinct))| {
-        group.len() > 1 && *count == group.len() && distinct.len() == 1
-    });
-    if racks.iter().any(|distinct| distinct.len() > 1) {
-        return None;
-    }
-    let groups_are_the_racks =
-        !rack_spans_groups && racks.iter().all(|distinct| distinct.len() == 1);
-    match (
-        rack_spans_groups || (group_is_a_host && !group_spans_hosts),
-        group_spans_hosts || groups_are_the_racks,
-    ) {
-        (true, false) => Some(TwoTiers::Hosts),
-        (false, true) => Some(TwoTiers::Racks),
-        _ => None,
-    }
+/// Whether some value is in more than one of the sets.
+fn any_is_in_several<T: Ord>(sets: &[BTreeSet<T>]) -> bool {
+    let total: usize = sets.iter().map(BTreeSet::len).sum();
+    let distinct: BTreeSet<&T> = sets.iter().flatten().collect();
+    distinct.len() < total
 }
