@@ -1,99 +1,133 @@
-//! Where the agent can have a directory of its own on each of HDFS's disks. A DataNode closes its
-//! data directories to other users, so the place is beside them.
+//! Chooses the probe directories: one on each of HDFS's disks, in which the agent writes the file
+//! that it reads to measure the disk. A DataNode closes its data directories to other users, so a
+//! probe directory lies beside them where it can.
 
 use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-const NAME: &str = "rackscope-probe";
+const PROBE_DIR_NAME: &str = "rackscope-probe";
+/// The bit of a folder's mode that lets any user pass through it.
 const OTHERS_MAY_ENTER: u32 = 0o001;
-/// The agent's unit gives it empty ones of its own.
-const HIDDEN: [&str; 2] = ["/tmp", "/var/tmp"];
+/// The agent cannot see into these, because its systemd unit gives it empty ones of its own.
+const HIDDEN_FROM_AGENT: [&str; 2] = ["/tmp", "/var/tmp"];
 
+/// Where the agent should measure, and what the operator should know about the choice.
 #[derive(Debug, Default)]
 pub struct ProbeDirs {
+    /// They are only named here, and not created.
     pub directories: Vec<PathBuf>,
     /// Disks that were left out, and places that could not be checked.
     pub notes: Vec<String>,
 }
 
 impl ProbeDirs {
-    /// On the DataNode itself, where the disks can be seen.
+    /// Chooses on the DataNode itself, where the disks can be seen. Each disk gets one directory.
     pub fn on_this_machine(data_dirs: &[PathBuf]) -> Self {
-        let mut found = Self::default();
-        let mut disks = BTreeSet::new();
+        let mut chosen = Self::default();
+        let mut devices = BTreeSet::new();
+
         for data_dir in data_dirs {
             match open_folder_on_disk_of(data_dir) {
-                Ok((folder, disk)) if disks.insert(disk) => {
-                    found.directories.push(folder.join(NAME))
+                Ok(folder) => {
+                    if devices.insert(folder.device) {
+                        chosen.directories.push(folder.path.join(PROBE_DIR_NAME));
+                    }
                 }
-                Ok(_) => {}
-                Err(reason) => found.notes.push(format!(
+                Err(reason) => chosen.notes.push(format!(
                     "The disk of {} is not measured: {reason}.",
                     data_dir.display()
                 )),
             }
         }
-        found
+        chosen
     }
 
-    /// On another machine, where only the paths are known.
+    /// Guesses on another machine, where only the paths are known.
     pub fn from_paths_alone(data_dirs: &[PathBuf]) -> Self {
-        let mut found = Self::default();
+        let mut chosen = Self::default();
+
         for data_dir in data_dirs {
-            // Directories such as /data/1 and /data/2, or /data alone, are mount points themselves.
-            let parent = data_dir
-                .parent()
-                .filter(|parent| parent.parent().is_some() && *parent != Path::new("/mnt"));
-            let siblings = data_dirs
-                .iter()
-                .filter(|other| other.parent() == parent)
-                .count();
-            match parent {
-                Some(parent) if siblings == 1 => found.directories.push(parent.join(NAME)),
-                _ => {
-                    found.directories.push(data_dir.join(NAME));
-                    found.notes.push(format!(
-                        "{} seems to be a whole disk, so the agent's directory is inside it. The agent can enter only if \
-                         dfs.datanode.data.dir.perm lets others in, as 711 does.",
-                        data_dir.display()
-                    ));
-                }
+            if let Some(parent) = parent_likely_on_same_disk(data_dir, data_dirs) {
+                chosen.directories.push(parent.join(PROBE_DIR_NAME));
+            } else {
+                chosen.directories.push(data_dir.join(PROBE_DIR_NAME));
+                chosen.notes.push(format!(
+                    "{} seems to be a whole disk, so the agent's directory is inside it. The agent \
+                     can enter only if dfs.datanode.data.dir.perm lets others in, as 711 does.",
+                    data_dir.display()
+                ));
             }
         }
-        found.notes.push(
-            "The data directories are not on this machine, so nothing shows that the agent's are on the same disks. On a \
-             DataNode, `rackscope-agent --probe-dirs-for hdfs-site.xml` prints those that are."
+
+        chosen.notes.push(
+            "The data directories are not on this machine, so nothing shows that the agent's are \
+             on the same disks. On a DataNode, `rackscope-agent --probe-dirs-for hdfs-site.xml` \
+             prints those that are."
                 .to_owned(),
         );
-        found
+        chosen
     }
 }
 
-/// The nearest folder above the data directory that is on its disk and open to the agent, and that disk.
-/// Failing that, the data directory itself.
-fn open_folder_on_disk_of(data_dir: &Path) -> Result<(PathBuf, u64), String> {
-    let data_dir = data_dir.canonicalize().map_err(|error| error.to_string())?;
-    let disk = data_dir
-        .metadata()
-        .map_err(|error| error.to_string())?
-        .dev();
-
-    let is_on_disk = |folder: &&Path| folder.metadata().is_ok_and(|facts| facts.dev() == disk);
-    let is_open = |folder: &Path| {
-        folder
-            .metadata()
-            .is_ok_and(|facts| facts.mode() & OTHERS_MAY_ENTER != 0)
-    };
-    let is_usable = |folder: &&Path| {
-        folder.ancestors().all(is_open) && !HIDDEN.iter().any(|hidden| folder.starts_with(hidden))
-    };
-
-    let above = data_dir.ancestors().skip(1).take_while(is_on_disk);
-    match above.chain([data_dir.as_path()]).find(is_usable) {
-        Some(folder) => Ok((folder.to_owned(), disk)),
-        None => Err("no folder on it is open to other users. Keep HDFS's data in a folder below the mount point, or let \
-                     others enter with dfs.datanode.data.dir.perm 711"
-            .to_owned()),
+/// `None` if the data directory looks like a mount point itself. `/data` and `/mnt/disk` do, and so
+/// do several in one folder, such as `/data/1` and `/data/2`.
+fn parent_likely_on_same_disk<'a>(data_dir: &'a Path, all: &[PathBuf]) -> Option<&'a Path> {
+    let parent = data_dir.parent()?;
+    let is_root = parent.parent().is_none();
+    if is_root || parent == Path::new("/mnt") {
+        return None;
     }
+
+    let in_parent = all.iter().filter(|other| other.parent() == Some(parent));
+    (in_parent.count() == 1).then_some(parent)
+}
+
+/// A folder that the agent can reach.
+struct OpenFolder {
+    path: PathBuf,
+    /// The number of the device that it is on.
+    device: u64,
+}
+
+/// The nearest folder above the data directory that is on its disk and open to the agent. Failing
+/// that, the data directory itself, if that is open. The error says why there is none.
+fn open_folder_on_disk_of(data_dir: &Path) -> Result<OpenFolder, String> {
+    let data_dir = data_dir.canonicalize().map_err(|error| error.to_string())?;
+    let metadata = data_dir.metadata().map_err(|error| error.to_string())?;
+    let device = metadata.dev();
+
+    let above = data_dir.ancestors().skip(1);
+    let above_on_disk = above.take_while(|folder| is_on_device(folder, device));
+    for folder in above_on_disk.chain([data_dir.as_path()]) {
+        if agent_can_reach(folder) {
+            let path = folder.to_owned();
+            return Ok(OpenFolder { path, device });
+        }
+    }
+
+    Err(
+        "no folder on it is open to other users. Keep HDFS's data in a folder below the mount \
+         point, or let others enter with dfs.datanode.data.dir.perm 711"
+            .to_owned(),
+    )
+}
+
+fn is_on_device(folder: &Path, device: u64) -> bool {
+    folder
+        .metadata()
+        .is_ok_and(|metadata| metadata.dev() == device)
+}
+
+fn agent_can_reach(folder: &Path) -> bool {
+    let is_hidden = HIDDEN_FROM_AGENT
+        .iter()
+        .any(|hidden| folder.starts_with(hidden));
+    !is_hidden && folder.ancestors().all(others_may_enter)
+}
+
+fn others_may_enter(folder: &Path) -> bool {
+    folder
+        .metadata()
+        .is_ok_and(|metadata| metadata.mode() & OTHERS_MAY_ENTER != 0)
 }

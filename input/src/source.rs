@@ -1,124 +1,88 @@
-//! Bytes to lines, streamed.
+//! Cuts a stream of bytes into lines of text, a chunk at a time, so that a file may be larger than
+//! memory. `docs/files.md` lists the limits that are enforced here.
 
-use std::io::{self, Cursor, Read};
+use std::io::Read;
+use std::ops::Range;
 use std::path::Path;
-use std::str::FromStr;
 
-use encoding_rs::{UTF_16BE, UTF_16LE};
-use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
-
-use crate::InputError;
+use crate::encoding::{Encoding, decode_legacy, read_error, unpack};
+use crate::error::{CHECK_THE_FILE, InputError};
+use crate::line::Line;
 
 const MIB: usize = 1 << 20;
 /// JMX puts every DataNode on one line, at about 600 bytes each.
 const LONGEST_LINE: usize = 16 * MIB;
+/// Most readers hold their whole file in memory, so a wrong or endless one must be stopped early.
 const DEFAULT_SIZE_LIMIT: u64 = 128 * MIB as u64;
-const CHUNK: usize = 256 * 1024;
+/// How many bytes are read at a time. Any size gives the same lines.
+const CHUNK_BYTES: u64 = 256 * 1024;
 
-/// The code page of text that is not UTF-8. It cannot be told from the bytes, so the user names it.
-#[derive(Debug, Clone, Copy)]
-pub struct Encoding(&'static encoding_rs::Encoding);
+const BYTE_ORDER_MARK: char = '\u{feff}';
+/// Ctrl-Z, which ends some DOS files.
+const DOS_END_OF_FILE: char = '\u{1a}';
 
-impl FromStr for Encoding {
-    type Err = String;
-
-    fn from_str(label: &str) -> Result<Self, String> {
-        encoding_rs::Encoding::for_label_no_replacement(label.as_bytes())
-            .map(Self)
-            .ok_or_else(|| {
-                "not a known encoding; examples are windows-1252, gbk and shift_jis".to_owned()
-            })
-    }
-}
-
-/// A named stream of text.
+/// A named stream of text. It may be compressed with gzip, in UTF-16, and have any line ends.
+///
+/// ```
+/// use rackscope_input::Source;
+///
+/// let mut source = Source::new("workers", "dn1\r\ndn2".as_bytes())?;
+/// let mut lines = Vec::new();
+/// while let Some(line) = source.next_line()? {
+///     lines.push(format!("{}: {}", line.number, line.text));
+/// }
+///
+/// assert_eq!(lines, ["1: dn1", "2: dn2"]);
+/// # Ok::<(), rackscope_input::InputError>(())
+/// ```
 pub struct Source<'a> {
     name: String,
     reader: Box<dyn Read + 'a>,
-    legacy: Option<Encoding>,
+    /// For lines that are not UTF-8.
+    code_page: Option<Encoding>,
+    /// In bytes, after unpacking.
     size_limit: u64,
     bytes_read: u64,
+    /// Whether the reader has no more to give. The buffer may still hold lines.
+    is_exhausted: bool,
+
     buffer: Vec<u8>,
+    /// Where the bytes of the buffer start that no line has taken yet.
     start: usize,
-    exhausted: bool,
+    /// Whether the last byte taken was a CR, so that the line end may go on.
     after_carriage_return: bool,
+
+    /// Of the latest line.
     line_number: usize,
+    /// Holds the latest line if it was not UTF-8, and so cannot be borrowed from the buffer.
     recoded: String,
 }
 
-/// One line without its line end. Bytes that could not be decoded read as U+FFFD.
-#[derive(Debug, Clone, Copy)]
-pub struct Line<'a> {
-    pub text: &'a str,
-    pub number: usize,
-    pub file: &'a str,
-}
-
-impl Line<'_> {
-    pub fn error(&self, problem: impl Into<String>, remedy: impl Into<String>) -> InputError {
-        InputError::new(self.file, problem, remedy).at(self.number)
-    }
-
-    /// Refuses a value that lost characters in decoding. Comments and titles may lose them freely.
-    pub fn require_decoded(&self, value: &str) -> Result<(), InputError> {
-        if value.contains(char::REPLACEMENT_CHARACTER) {
-            return Err(self.error(
-                format!(
-                    "\"{value}\" is not UTF-8, and its code page cannot be told from its bytes"
-                ),
-                "Save the file as UTF-8, or name the encoding, as in --encoding windows-1252",
-            ));
-        }
-        Ok(())
-    }
-}
-
 impl<'a> Source<'a> {
-    /// Looks at the first bytes for gzip and UTF-16.
+    /// Reads from any stream, which errors call `name`. Its first bytes are read at once, to
+    /// recognise gzip and UTF-16 and to refuse what is no text.
     pub fn new(name: &str, reader: impl Read + 'a) -> Result<Self, InputError> {
-        let failed = |error: io::Error| read_error(name, &error);
-        let (mut head, mut reader) = peek(Box::new(reader)).map_err(failed)?;
-        if head.starts_with(&[0x1f, 0x8b]) {
-            (head, reader) = peek(Box::new(MultiGzDecoder::new(reader))).map_err(failed)?;
-        }
-        if let Some(kind) = binary_kind(&head) {
-            return Err(InputError::new(
-                name,
-                format!("this is {kind}, not text"),
-                "Save it as UTF-8 text or CSV",
-            ));
-        }
-        if let Some(encoding) = utf16_flavour(&head) {
-            reader = Box::new(
-                DecodeReaderBytesBuilder::new()
-                    .encoding(Some(encoding))
-                    .build(reader),
-            );
-        }
         Ok(Self {
             name: name.to_owned(),
-            reader,
-            legacy: None,
+            reader: unpack(name, Box::new(reader))?,
+            code_page: None,
             size_limit: DEFAULT_SIZE_LIMIT,
             bytes_read: 0,
+            is_exhausted: false,
             buffer: Vec::new(),
             start: 0,
-            exhausted: false,
             after_carriage_return: false,
             line_number: 0,
             recoded: String::new(),
         })
     }
 
+    /// Reads from a file, which errors call by its path.
     pub fn open(path: &Path) -> Result<Self, InputError> {
         let name = path.display().to_string();
         let file = std::fs::File::open(path).map_err(|error| {
-            InputError::new(
-                &name,
-                format!("cannot open it: {error}"),
-                "Check the path and its permissions",
-            )
+            let problem = format!("cannot open it: {error}");
+            InputError::new(&name, problem, "Check the path and its permissions")
         })?;
         Self::new(&name, file)
     }
@@ -126,10 +90,13 @@ impl<'a> Source<'a> {
     /// Lines that are not valid UTF-8 are read in this code page.
     #[must_use]
     pub fn with_encoding(self, legacy: Option<Encoding>) -> Self {
-        Self { legacy, ..self }
+        Self {
+            code_page: legacy,
+            ..self
+        }
     }
 
-    /// For the formats that are streamed and may be far larger than the default limit.
+    /// Replaces the limit of 128 MiB after unpacking. Formats that are streamed may be far larger.
     #[must_use]
     pub fn with_size_limit(self, bytes: u64) -> Self {
         Self {
@@ -138,33 +105,35 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// What errors call this source.
     pub fn name(&self) -> &str {
         &self.name
     }
 
+    /// An error about the source as a whole.
     pub fn error(&self, problem: impl Into<String>, remedy: impl Into<String>) -> InputError {
         InputError::new(&self.name, problem, remedy)
     }
 
-    /// The next line, ended by LF, CRLF or CR.
+    /// The next line, ended by LF, CRLF or CR. `None` after the last.
     pub fn next_line(&mut self) -> Result<Option<Line<'_>>, InputError> {
-        let Some(range) = self.find_line()? else {
+        let Some(range) = self.take_line()? else {
             return Ok(None);
         };
         self.line_number += 1;
+
         let bytes = &self.buffer[range];
-        let text = match (std::str::from_utf8(bytes), self.legacy) {
-            (Ok(text), _) => text,
-            (Err(_), legacy) => {
-                let encoding = legacy.map_or(encoding_rs::UTF_8, |legacy| legacy.0);
-                self.recoded = encoding.decode_without_bom_handling(bytes).0.into_owned();
-                &self.recoded
-            }
+        let text = if let Ok(text) = std::str::from_utf8(bytes) {
+            text
+        } else {
+            self.recoded = decode_legacy(bytes, self.code_page);
+            &self.recoded
         };
-        // A mark can stand on any line, since files get concatenated. Ctrl-Z ends some DOS files.
+
+        // These marks can stand on any line, since files get concatenated.
         let text = text
-            .trim_start_matches('\u{feff}')
-            .trim_end_matches('\u{1a}');
+            .trim_start_matches(BYTE_ORDER_MARK)
+            .trim_end_matches(DOS_END_OF_FILE);
         Ok(Some(Line {
             text,
             number: self.line_number,
@@ -172,15 +141,13 @@ impl<'a> Source<'a> {
         }))
     }
 
-    fn find_line(&mut self) -> Result<Option<std::ops::Range<usize>>, InputError> {
+    /// Reads on until the buffer holds a whole line, moves past it, and says where it lies.
+    fn take_line(&mut self) -> Result<Option<Range<usize>>, InputError> {
+        // How many bytes from `start` are known to hold no line end.
         let mut searched = 0;
         loop {
-            // Any run of CRs before an LF is one line end: twice-converted files have two.
-            while self.after_carriage_return && self.start < self.buffer.len() {
-                let byte = self.buffer[self.start];
-                self.after_carriage_return = byte == b'\r';
-                self.start += usize::from(byte == b'\r' || byte == b'\n');
-            }
+            self.skip_rest_of_line_end();
+
             let pending = &self.buffer[self.start..];
             if let Some(offset) = memchr::memchr2(b'\n', b'\r', &pending[searched..]) {
                 let line = self.start..self.start + searched + offset;
@@ -188,88 +155,56 @@ impl<'a> Source<'a> {
                 self.start = line.end + 1;
                 return Ok(Some(line));
             }
-            if self.exhausted {
+
+            // The last line needs no line end.
+            if self.is_exhausted {
                 let line = self.start..self.buffer.len();
                 self.start = line.end;
                 return Ok((!line.is_empty()).then_some(line));
             }
+
             searched = pending.len();
             if searched > LONGEST_LINE {
-                let problem = format!(
-                    "the line is longer than the limit of {} MiB",
-                    LONGEST_LINE / MIB
-                );
-                return Err(self
-                    .error(problem, "Check that this is the right file")
-                    .at(self.line_number + 1));
+                return Err(self.line_too_long());
             }
             self.refill()?;
         }
     }
 
+    /// Any run of CRs before an LF is one line end: files that were converted twice have two.
+    fn skip_rest_of_line_end(&mut self) {
+        while self.after_carriage_return && self.start < self.buffer.len() {
+            let byte = self.buffer[self.start];
+            self.after_carriage_return = byte == b'\r';
+            if byte == b'\r' || byte == b'\n' {
+                self.start += 1;
+            }
+        }
+    }
+
+    fn line_too_long(&self) -> InputError {
+        let limit_mib = LONGEST_LINE / MIB;
+        let problem = format!("the line is longer than the limit of {limit_mib} MiB");
+        self.error(problem, CHECK_THE_FILE).at(self.line_number + 1)
+    }
+
+    /// Drops the lines that were taken from the buffer, and appends the next chunk.
     fn refill(&mut self) -> Result<(), InputError> {
         self.buffer.drain(..self.start);
         self.start = 0;
-        let read = (&mut self.reader)
-            .take(CHUNK as u64)
-            .read_to_end(&mut self.buffer);
-        let read = read.map_err(|error| read_error(&self.name, &error))?;
-        self.exhausted = read == 0;
-        self.bytes_read += read as u64;
+
+        let new_bytes = (&mut self.reader)
+            .take(CHUNK_BYTES)
+            .read_to_end(&mut self.buffer)
+            .map_err(|error| read_error(&self.name, &error))?;
+        self.is_exhausted = new_bytes == 0;
+        self.bytes_read += new_bytes as u64;
+
         if self.bytes_read > self.size_limit {
-            let problem = format!(
-                "it is larger than the limit of {} MiB",
-                self.size_limit / MIB as u64
-            );
-            return Err(self.error(problem, "Check that this is the right file"));
+            let limit_mib = self.size_limit / MIB as u64;
+            let problem = format!("it is larger than the limit of {limit_mib} MiB");
+            return Err(self.error(problem, CHECK_THE_FILE));
         }
         Ok(())
-    }
-}
-
-fn read_error(name: &str, error: &io::Error) -> InputError {
-    InputError::new(
-        name,
-        format!("cannot read it: {error}"),
-        "Check that it is a whole, readable file",
-    )
-}
-
-fn peek<'a>(mut reader: Box<dyn Read + 'a>) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
-    let mut head = Vec::new();
-    (&mut reader).take(64).read_to_end(&mut head)?;
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
-}
-
-fn binary_kind(head: &[u8]) -> Option<&'static str> {
-    const SIGNATURES: [(&[u8], &str); 6] = [
-        (b"PK\x03\x04", "a zip archive or a spreadsheet"),
-        (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
-        (b"\xff\xfe\0\0", "UTF-32"),
-        (b"\0\0\xfe\xff", "UTF-32"),
-        (b"\xfd7zXZ\0", "an xz archive"),
-        (b"\x28\xb5\x2f\xfd", "a zstd archive"),
-    ];
-    SIGNATURES
-        .iter()
-        .find(|(signature, _)| head.starts_with(signature))
-        .map(|(_, kind)| *kind)
-}
-
-/// By the mark, or failing that by the zero bytes that mostly-ASCII text has in every other place.
-fn utf16_flavour(head: &[u8]) -> Option<&'static encoding_rs::Encoding> {
-    let zeros = |offset: usize| {
-        head.iter()
-            .skip(offset)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
-    match head {
-        [0xff, 0xfe, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] => Some(UTF_16BE),
-        _ if zeros(1) * 4 > head.len() && zeros(0) == 0 => Some(UTF_16LE),
-        _ if zeros(0) * 4 > head.len() && zeros(1) == 0 => Some(UTF_16BE),
-        _ => None,
     }
 }
