@@ -1,9 +1,10 @@
-//! What one file says of one VM, before the files are put together.
+//! An entry is what one file of labels says of one VM. Every format is read into entries, which
+//! are then put together into one label for each VM.
 
 use crate::hadoop::is_unknown_rack;
 use crate::topology::Machine;
 
-/// An id that means something only beside others of the same scope.
+/// An id that can be compared only with others of the same scope, such as one cloud or one project.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(in crate::discovery) struct ScopedId {
     pub scope: String,
@@ -11,6 +12,7 @@ pub(in crate::discovery) struct ScopedId {
 }
 
 impl ScopedId {
+    /// `None` if there is no value.
     pub(super) fn of(scope: &str, value: Option<String>) -> Option<Self> {
         Some(Self {
             scope: scope.to_owned(),
@@ -22,28 +24,34 @@ impl ScopedId {
 /// An AWS partition or an Azure fault domain. It serves as the rack where nothing finer is known.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct Partition {
+    /// Includes the zone and the group, within which the clouds number their partitions.
     pub name: String,
-    /// An Azure scale set that spreads its VMs as widely as it can reports one fault domain for all.
+    /// The Azure scale set, if it is of one. A set that spreads its VMs as widely as it can reports
+    /// one fault domain for all, which then says nothing.
     pub scale_set: Option<String>,
 }
 
-/// What to tell the operator if no VM of a file ends up with some level.
+/// What to tell the operator if a kind of file gives none of its VMs a rack or a host.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Advice {
-    /// Otherwise any rack or host will do.
+    /// Whether the advice is given even if the VMs have racks, as long as they have no hosts.
     pub needs_host: bool,
+    /// A sentence without its subject, which is the file's name, and without its full stop.
     pub text: &'static str,
 }
 
+/// What one file says of one VM. A field is `None` where the file says nothing.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Entry {
+    /// The VM's names and addresses.
     pub machine: Machine,
-    /// Its position among the files that were read.
+    /// The file's position among those that were read. A format's reader leaves it at 0.
     pub file: usize,
+    /// The line for errors to name, in formats that have one for each entry.
     pub line: Option<usize>,
     /// The provider's own id of the VM.
     pub id: Option<ScopedId>,
-    /// The file has one entry for each VM. A rack table has one for each name and address.
+    /// Whether the file has one entry for each VM. A rack table has one for each name and address.
     pub is_whole_vm: bool,
     /// A stopped VM's address may have passed to another.
     pub is_stopped: bool,
@@ -51,8 +59,10 @@ pub(super) struct Entry {
     pub zone: Option<String>,
     pub rack: Option<String>,
     pub partition: Option<Partition>,
+    /// The name of the physical host.
     pub host: Option<String>,
-    /// A table that has racks or zones beside its hosts may have a host1 in each. An inventory's names are unique.
+    /// Whether the host's name is unique only within its rack or zone. A table that has those beside
+    /// its hosts may have a host1 in each, while an inventory's names are unique.
     pub host_is_per_rack: bool,
     /// Stands in for the host's name. One host has another id in each scope.
     pub host_id: Option<ScopedId>,
@@ -60,6 +70,7 @@ pub(super) struct Entry {
 }
 
 impl Entry {
+    /// An entry for one name or address, whose VM may have further entries in the same file.
     pub(super) fn named(name: &str) -> Self {
         Self {
             machine: Machine::named(name),
@@ -67,58 +78,42 @@ impl Entry {
         }
     }
 
-    /// A VM of an inventory, under the first of its names. `None` if it has none.
+    /// The only entry that its file has for a VM.
+    pub(super) fn whole_vm(name: &str) -> Self {
+        Self {
+            is_whole_vm: true,
+            ..Self::named(name)
+        }
+    }
+
+    /// Like [`Entry::whole_vm`], for a VM that goes by the first of several names. `None` if it has none.
     pub(super) fn of_vm(names: impl IntoIterator<Item = String>) -> Option<Self> {
         let mut names = names.into_iter();
-        let mut entry = Self::named(&names.next()?);
-        for name in names {
-            entry.machine.also_called(&name);
-        }
-        entry.is_whole_vm = true;
+        let mut entry = Self::whole_vm(&names.next()?);
+        entry.add_names(names);
         Some(entry)
     }
 
-    /// To Hadoop the whole path is the rack.
+    /// Gives the VM further names or addresses.
+    pub(super) fn add_names(&mut self, names: impl IntoIterator<Item = String>) {
+        for name in names {
+            self.machine.also_called(&name);
+        }
+    }
+
+    /// Sets the rack and the zone from one of Hadoop's locations. To Hadoop the whole path is the
+    /// rack, so `/dc1/rack1` is rack `dc1-rack1` in zone `dc1`. A default rack sets nothing.
     pub(super) fn locate(&mut self, path: &str) {
         if is_unknown_rack(path) {
             return;
         }
-        let parts: Vec<&str> = path.split('/').filter(|part| !part.is_empty()).collect();
-        self.rack = Some(parts.join("-"));
-        if let [above @ .., _] = parts.as_slice()
-            && !above.is_empty()
+
+        let levels: Vec<&str> = path.split('/').filter(|level| !level.is_empty()).collect();
+        self.rack = Some(levels.join("-"));
+        if let [above_rack @ .., _] = levels.as_slice()
+            && !above_rack.is_empty()
         {
-            self.zone = Some(above.join("-"));
+            self.zone = Some(above_rack.join("-"));
         }
     }
-}
-
-/// Whether a value only says that there is none.
-pub(super) fn is_blank(value: &str) -> bool {
-    const BLANKS: [&str; 15] = [
-        "",
-        "-",
-        "--",
-        "?",
-        "n/a",
-        "#n/a",
-        "na",
-        "none",
-        "null",
-        "nil",
-        "unknown",
-        "unavailable",
-        "unassigned",
-        "tbd",
-        "todo",
-    ];
-    let bare = value.trim().trim_matches(['<', '>', '(', ')']);
-    BLANKS.iter().any(|blank| bare.eq_ignore_ascii_case(blank))
-}
-
-/// The addresses within text such as `private=10.0.0.4, 10.0.0.5` or `{'net': ['10.0.0.4']}`.
-pub(super) fn addresses_in(text: &str) -> Vec<String> {
-    let words = text.split([',', ';', '=', ' ', '\'', '"', '[', ']', '{', '}', '|']);
-    let addresses = words.filter(|word| word.parse::<std::net::IpAddr>().is_ok());
-    addresses.map(str::to_owned).collect()
 }

@@ -1,35 +1,25 @@
-//! The tables behind topology scripts: `topology.data`, Ambari's `topology_mappings.data` and
-//! Cloudera's `topology.map`.
+//! Reads the rack tables that cluster managers write for their topology scripts: Cloudera's
+//! `topology.map`, which is XML, and Ambari's `topology_mappings.data`, which is INI.
 
-use rackscope_input::{InputError, Row, Table};
+use rackscope_input::{InputError, Line};
 
 use crate::discovery::labels::entry::Entry;
 use crate::names::is_address;
 use crate::text::Text;
 
-const SECTION: &str = "[network_topology]";
-/// HDP's script prints this before the bare number that its table gives.
-const HDP_PREFIX: &str = "/default/rack_";
+const INI_HEADING: &str = "[network_topology]";
 
 pub(super) fn is_xml(text: &Text) -> bool {
     text.has_line(|line| line.starts_with("<?xml") || line.contains("<node "))
 }
 
+/// Reads elements like `<node name="dn1" rack="/rack1"/>`.
 pub(super) fn read_xml(text: &Text) -> Result<Vec<Entry>, InputError> {
-    // A prompt may have been pasted with it.
-    let start = text.body.find('<').unwrap_or(0);
-    let end = text
-        .body
-        .rfind('>')
-        .map_or(start, |last| start.max(last + 1));
-    let lines_above = text.body[..start].matches('\n').count();
-    let document = roxmltree::Document::parse(&text.body[start..end]).map_err(|error| {
+    let (xml, lines_above) = cut_out_xml(&text.body);
+    let document = roxmltree::Document::parse(xml).map_err(|error| {
         let line = lines_above + error.pos().row as usize;
-        text.error(
-            format!("broken XML: {error}"),
-            "Copy the whole topology.map",
-        )
-        .at(line)
+        let problem = format!("broken XML: {error}");
+        text.error(problem, "Copy the whole topology.map").at(line)
     })?;
 
     let mut entries = Vec::new();
@@ -39,138 +29,81 @@ pub(super) fn read_xml(text: &Text) -> Result<Vec<Entry>, InputError> {
     {
         let (Some(name), Some(path)) = (node.attribute("name"), node.attribute("rack")) else {
             let line = lines_above + document.text_pos_at(node.range().start).row as usize;
+            let problem = "a node lacks its name or its rack";
             let remedy = "Write it like <node name=\"dn1\" rack=\"/rack1\"/>";
-            return Err(text
-                .error("a node lacks its name or its rack", remedy)
-                .at(line));
+            return Err(text.error(problem, remedy).at(line));
         };
+
         let mut entry = Entry::named(name);
         entry.locate(path);
         entries.push(entry);
     }
-    Ok(pair_names_with_addresses(entries))
+    Ok(join_names_with_addresses(entries))
+}
+
+/// The text from the first `<` to the last `>`, since prompts may have been pasted round it, and how
+/// many lines stand above that.
+fn cut_out_xml(body: &str) -> (&str, usize) {
+    let (above, rest) = body.split_at(body.find('<').unwrap_or(0));
+    let end = rest.rfind('>').map_or(0, |last| last + 1);
+    (&rest[..end], above.matches('\n').count())
 }
 
 pub(super) fn is_ini(text: &Text) -> bool {
-    text.has_line(|line| line.eq_ignore_ascii_case(SECTION))
+    text.has_line(is_ini_heading)
 }
 
+fn is_ini_heading(line: &str) -> bool {
+    line.eq_ignore_ascii_case(INI_HEADING)
+}
+
+/// Reads the lines below the heading.
 pub(super) fn read_ini(text: &Text) -> Result<Vec<Entry>, InputError> {
     let mut entries = Vec::new();
-    let lines = text
-        .lines()
-        .skip_while(|line| !line.text.eq_ignore_ascii_case(SECTION));
-    for line in lines {
-        if line.text.eq_ignore_ascii_case(SECTION) || line.text.starts_with(';') {
-            continue;
+    for line in text.lines().skip_while(|line| !is_ini_heading(line.text)) {
+        let is_comment = line.text.starts_with(';');
+        if !is_comment && !is_ini_heading(line.text) {
+            entries.push(parse_ini_line(line)?);
         }
-        let setting = line.text.split(" #").next().unwrap_or_default();
-        line.require_decoded(setting)?;
-        let Some((name, path)) = setting.split_once('=').filter(|(name, _)| !name.is_empty())
-        else {
-            return Err(line.error(
-                "the line gives no rack",
-                "Write it like dn1.example.org=/rack1",
-            ));
+    }
+    Ok(join_names_with_addresses(entries))
+}
+
+/// Parses a line like `dn1.example.org=/rack1`, which may end in a comment.
+fn parse_ini_line(line: Line<'_>) -> Result<Entry, InputError> {
+    let setting = line.text.split(" #").next().unwrap_or_default();
+    line.require_decoded(setting)?;
+
+    let (name, path) = setting.split_once('=').unwrap_or_default();
+    if name.is_empty() {
+        let remedy = "Write it like dn1.example.org=/rack1";
+        return Err(line.error("the line gives no rack", remedy));
+    }
+
+    let mut entry = Entry::named(name.trim());
+    entry.line = Some(line.number);
+    entry.locate(path.trim());
+    Ok(entry)
+}
+
+/// Makes one entry of each VM's two: both managers write its name and then its address. A file that
+/// breaks this pattern anywhere has been edited, and nothing is concluded from its order.
+fn join_names_with_addresses(entries: Vec<Entry>) -> Vec<Entry> {
+    let mut joined = Vec::new();
+    for pair in entries.chunks(2) {
+        let [by_name, by_address] = pair else {
+            return entries;
         };
-
-        let mut entry = Entry::named(name.trim());
-        entry.line = Some(line.number);
-        entry.locate(path.trim());
-        entries.push(entry);
-    }
-    Ok(pair_names_with_addresses(entries))
-}
-
-/// Ambari and Cloudera Manager write each VM's name and then its address. A file that breaks this
-/// pattern anywhere has been edited, and nothing is concluded from its order.
-fn pair_names_with_addresses(entries: Vec<Entry>) -> Vec<Entry> {
-    let is_pair = |pair: &[Entry]| match pair {
-        [name, address] => {
-            !is_address(&name.machine.name)
-                && is_address(&address.machine.name)
-                && name.rack == address.rack
+        let fits_pattern = !is_address(&by_name.machine.name)
+            && is_address(&by_address.machine.name)
+            && by_name.rack == by_address.rack;
+        if !fits_pattern {
+            return entries;
         }
-        _ => false,
-    };
-    if !entries.chunks(2).all(is_pair) {
-        return entries;
-    }
 
-    let join = |pair: &[Entry]| {
-        let mut entry = pair[0].clone();
-        entry.machine.also_called(&pair[1].machine.name);
-        entry
-    };
-    entries.chunks(2).map(join).collect()
-}
-
-/// Lines of one or more names and then a path, or HDP's lines of an address and a number.
-pub(super) fn read_data(text: &Text) -> Result<Vec<Entry>, InputError> {
-    let ends_in_path =
-        |cells: &[&str]| cells.len() > 1 && cells.last().is_some_and(|cell| cell.starts_with('/'));
-    let mut table = Table::new(text.source()?)?;
-    let has_paths = table.find_first_row(ends_in_path);
-    if !has_paths && !is_hdps(text) {
-        let error = text.error(
-            "it is neither a table of labels nor a rack table",
-            super::REMEDY,
-        );
-        return Err(error.at(text.lines().next().map_or(1, |line| line.number)));
+        let mut entry = by_name.clone();
+        entry.machine.also_called(&by_address.machine.name);
+        joined.push(entry);
     }
-    if !has_paths {
-        table.split_on_white_space();
-    }
-
-    let mut entries = Vec::new();
-    while let Some(row) = table.next_row()? {
-        let mut entry = Entry::named(row.cell(0)?);
-        entry.line = Some(row.line.number);
-        if has_paths {
-            read_names_and_path(&row, &mut entry)?;
-        } else {
-            entry.locate(&format!("{HDP_PREFIX}{}", row.cell(1)?));
-        }
-        entries.push(entry);
-    }
-    Ok(entries)
-}
-
-/// Every line is a name or an address and a small whole number. Other figures, such as speeds, are no racks.
-fn is_hdps(text: &Text) -> bool {
-    const LONGEST_RACK_NUMBER: usize = 3;
-
-    let fits = |line: &str| {
-        let words: Vec<&str> = line
-            .split_whitespace()
-            .take_while(|word| !word.starts_with('#'))
-            .collect();
-        let [name, number] = words[..] else {
-            return false;
-        };
-        let is_number = |word: &str| word.bytes().all(|byte| byte.is_ascii_digit());
-        !is_number(name) && is_number(number) && number.len() <= LONGEST_RACK_NUMBER
-    };
-    text.lines().next().is_some() && text.lines().all(|line| fits(line.text))
-}
-
-fn read_names_and_path(row: &Row<'_>, entry: &mut Entry) -> Result<(), InputError> {
-    let count = row.cells().filter(|cell| !cell.is_empty()).count();
-    if count < 2 || !row.cell(count - 1)?.starts_with('/') {
-        return Err(row.line.error(
-            "the line does not end in a location",
-            "Write it like 10.0.0.1 /rack1",
-        ));
-    }
-    if let Some(name) = row.cells().take(count - 1).find(|name| name.contains('/')) {
-        return Err(row.line.error(
-            format!("\"{name}\" is no name or address of one VM"),
-            "Give each VM a line, like 10.0.0.1 /rack1. For a table of subnets, give `hdfs dfsadmin -report` instead",
-        ));
-    }
-    for position in 1..count - 1 {
-        entry.machine.also_called(row.cell(position)?);
-    }
-    entry.locate(row.cell(count - 1)?);
-    Ok(())
+    joined
 }

@@ -1,22 +1,16 @@
-//! Names a file that was given in the wrong place, or that Rackscope does not read at all.
+//! The list of the kinds of file that can be recognised: how to tell each, what to call it, and
+//! what to give instead.
 
-use rackscope_input::InputError;
-
-/// Every tool below shows what it is within this much of its output.
-const HEAD_BYTES: usize = 16 * 1024;
-
-pub(crate) const OPENSTACK_SHORT: &str = "Add --long, as in `openstack server list --long -f json`. That shows hosts to an administrator; \
-     a tenant needs `openstack server show -f json` for each VM";
-pub(crate) const POWERCLI: &str =
+// How to get a usable file, for the remedies that several kinds share or that are long.
+const POWERCLI: &str =
     "Give --labels the file of `Get-VM | Select-Object Name,VMHost | Export-Csv vms.csv`";
 const KUBECTL: &str = "Give --labels the output of `kubectl get nodes -o json`";
 const GCLOUD: &str = "Give --labels the output of `gcloud compute instances list --format=json`";
 const AWS: &str = "Give --labels the output of `aws ec2 describe-instances --output json`";
 const REPORT: &str = "Give --labels the output of `hdfs dfsadmin -report`";
-const FPING: &str = "Give --rtt a folder with the output of `fping -q -C 20 -f workers 2>&1` from each VM, in a file named after it";
-const LABELS: &str = "Give it as --labels";
+pub(super) const FPING: &str = "Give --rtt a folder with the output of `fping -q -C 20 -f workers 2>&1` from each VM, in a file named after it";
 
-/// What the reader wanted.
+/// What a reader reads.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Wanted {
     Labels,
@@ -24,72 +18,69 @@ pub(crate) enum Wanted {
     Workers,
 }
 
-struct Kind {
-    /// All of these are in the file's head.
-    marks: &'static [&'static str],
-    name: &'static str,
+pub(super) struct Kind {
+    /// A file is of this kind if all of these are near its start.
+    pub marks: &'static [&'static str],
+    /// Completes the words "this is".
+    pub name: &'static str,
     /// How to get a usable file, or where this one belongs.
-    remedy: &'static str,
-    /// The readers that take it, and so have better errors of their own.
-    read_as: &'static [Wanted],
+    pub remedy: &'static str,
+    /// The reader that takes it, if any. That reader has better errors of its own.
+    pub read_as: Option<Wanted>,
+    /// Whether it would be misread as labels without any error, and so must be refused beforehand.
+    pub is_lookalike: bool,
 }
 
-impl Kind {
-    fn fits(&self, text: &str) -> bool {
-        self.marks.iter().all(|mark| head_of(text).contains(mark))
-    }
-}
-
-fn head_of(text: &str) -> &str {
-    &text[..text.floor_char_boundary(HEAD_BYTES)]
-}
-
+/// A kind that none of the readers of labels, round trips and workers takes.
 const fn unread(marks: &'static [&'static str], name: &'static str, remedy: &'static str) -> Kind {
     Kind {
         marks,
         name,
         remedy,
-        read_as: &[],
+        read_as: None,
+        is_lookalike: false,
     }
 }
 
 const fn of_labels(marks: &'static [&'static str], name: &'static str) -> Kind {
     Kind {
-        marks,
-        name,
-        remedy: LABELS,
-        read_as: &[Wanted::Labels],
+        read_as: Some(Wanted::Labels),
+        ..unread(marks, name, "Give it as --labels")
     }
 }
 
 const fn of_pings(marks: &'static [&'static str], name: &'static str) -> Kind {
     Kind {
-        marks,
-        name,
-        remedy: FPING,
-        read_as: &[Wanted::RoundTrips],
+        read_as: Some(Wanted::RoundTrips),
+        ..unread(marks, name, FPING)
     }
 }
 
 const fn of_ansible(marks: &'static [&'static str]) -> Kind {
     Kind {
-        marks,
-        name: "an Ansible inventory",
-        remedy: "Give it to `rackscope init --nodes`",
-        read_as: &[Wanted::Workers],
+        read_as: Some(Wanted::Workers),
+        ..unread(
+            marks,
+            "an Ansible inventory",
+            "Give it to `rackscope init --nodes`",
+        )
     }
 }
 
-/// Its headings fit a table of labels and its cells do not, so it would be misread without an error.
-const NODETOOL: Kind = unread(
-    &["Status=Up/Down"],
-    "the output of Cassandra's `nodetool status`",
-    "Make a node,rack table from its Address and Rack columns, and give it as --labels",
-);
+/// An inventory that shows only by a heading such as `[datanodes]`, which no fixed mark can match.
+pub(super) const HEADED_INVENTORY: Kind = of_ansible(&[]);
 
 /// The first that fits is taken.
-const KINDS: &[Kind] = &[
-    NODETOOL,
+pub(super) const KINDS: &[Kind] = &[
+    // Its headings fit a table of labels, and its cells do not.
+    Kind {
+        marks: &["Status=Up/Down"],
+        name: "the output of Cassandra's `nodetool status`",
+        remedy: "Make a node,rack table from its Address and Rack columns, and give it as --labels",
+        read_as: None,
+        is_lookalike: true,
+    },
+    // Hadoop's files, and our own.
     unread(
         &["FSCK started by"],
         "the output of `hdfs fsck`",
@@ -111,6 +102,7 @@ const KINDS: &[Kind] = &[
         "a topology.yaml",
         "Put it in a folder, and give that to `rackscope export --from`",
     ),
+    // Inventories in a form that is not read, or that lacks the hosts.
     unread(
         &["VMID", "BOOTDISK"],
         "the output of `qm list`, which names no host",
@@ -173,6 +165,7 @@ const KINDS: &[Kind] = &[
         "Terraform's state",
         "Give --labels the JSON of the cloud's own command line, as docs/inventories.md lists it",
     ),
+    // Network measurements that cannot serve as round trips.
     unread(
         &["\"podResults\""],
         "the JSON of a Goldpinger mesh, whose times are whole milliseconds of HTTP",
@@ -190,6 +183,7 @@ const KINDS: &[Kind] = &[
         "the output of Windows' ping, which has whole milliseconds",
         FPING,
     ),
+    // Files that one of the readers takes.
     of_pings(&["bytes from "], "the output of ping"),
     of_pings(&["packets transmitted"], "the output of ping"),
     of_pings(&["xmt/rcv/%loss"], "the output of fping"),
@@ -197,7 +191,8 @@ const KINDS: &[Kind] = &[
         marks: &["rtt_us"],
         name: "a table of round trips",
         remedy: "Give it as --rtt",
-        read_as: &[Wanted::RoundTrips],
+        read_as: Some(Wanted::RoundTrips),
+        is_lookalike: false,
     },
     of_labels(&["[network_topology]"], "Ambari's rack table"),
     of_labels(&["<node ", "rack="], "Cloudera's topology.map"),
@@ -213,50 +208,3 @@ const KINDS: &[Kind] = &[
     of_ansible(&["ansible_"]),
     of_ansible(&["\"hostvars\""]),
 ];
-
-const HEADED_INVENTORY: Kind = of_ansible(&[]);
-
-/// As in `[datanodes]`.
-fn is_heading(line: &str) -> bool {
-    let name = line
-        .trim()
-        .strip_prefix('[')
-        .and_then(|rest| rest.strip_suffix(']'));
-    name.is_some_and(|name| name.starts_with(char::is_alphabetic) && !name.contains([',', ' ']))
-}
-
-/// For the reader of labels to call first.
-pub(crate) fn refuse_lookalike(file: &str, text: &str) -> Result<(), InputError> {
-    if NODETOOL.fits(text) {
-        let problem = format!("this is {}", NODETOOL.name);
-        return Err(InputError::new(file, problem, NODETOOL.remedy));
-    }
-    Ok(())
-}
-
-/// An error that says what the file is, if that can be told and the reader does not take its kind.
-pub(crate) fn explain(file: &str, text: &str, wanted: Wanted) -> Option<InputError> {
-    let marked = KINDS.iter().find(|kind| kind.fits(text));
-    let has_heading = head_of(text).lines().any(is_heading);
-    let kind = marked.or(has_heading.then_some(&HEADED_INVENTORY))?;
-    if kind.read_as.contains(&wanted) {
-        return None;
-    }
-
-    let remedy = match wanted {
-        Wanted::Workers => "Give Hadoop's workers file, or an Ansible inventory".to_owned(),
-        Wanted::RoundTrips if kind.remedy != FPING => FPING.to_owned(),
-        Wanted::RoundTrips | Wanted::Labels => kind.remedy.to_owned(),
-    };
-    let belongs_elsewhere = wanted != Wanted::Labels && kind.remedy == LABELS;
-    let hint = if belongs_elsewhere {
-        ", which belongs to --labels"
-    } else {
-        ""
-    };
-    Some(InputError::new(
-        file,
-        format!("this is {}{hint}", kind.name),
-        remedy,
-    ))
-}
