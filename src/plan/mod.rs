@@ -1,300 +1,160 @@
 //! Repairs and balances existing blocks. `docs/planning.md` gives the rules and the order of goals.
+//!
+//! [`plan`] builds a model of the cluster and carries each step out on it, so that every step is
+//! judged against the cluster as the earlier ones leave it.
 
-mod assess;
+// The parts, in the order in which a plan passes through them:
+//
+// - `setup` joins fsck, the DataNode report, the topology and the tables into a `model`.
+// - `targets` says how much each DataNode should hold.
+// - `repair` and `balance` choose the steps, and `rules` can veto any of them.
+// - `outcome` measures the result, and says in `findings` what the operator should know.
+// - `wording` turns the findings into sentences, and `moves` writes the steps.
+
 mod balance;
-mod bands;
-mod bound;
-mod forecast;
-mod pool;
-mod price;
-mod reach;
-mod relay;
+mod findings;
+mod ids;
+mod model;
+mod moves;
+mod outcome;
 mod repair;
+mod request;
 mod rules;
+mod setup;
 mod shortlist;
-mod site;
-mod sites;
-mod spared;
-mod state;
-mod summary;
-mod unmet;
-mod view;
+mod step;
+mod targets;
+mod wording;
 
-use std::borrow::Cow;
 use std::io::{self, Write};
-use std::str::FromStr;
 
-use serde::Serialize;
-
-pub use assess::{Assessment, DirectoryRisk, Loss};
-pub(crate) use pool::rack_factors;
-pub use price::{Advice, Cost, Price};
-pub use summary::{Failure, NodeBalance, Summary, Tally};
+pub use outcome::{
+    Advice, Assessment, Cost, DirectoryRisk, Failure, Loss, NodeBalance, Price, Summary, Tally,
+};
+pub use request::{Balance, PlanError, Request};
+pub(crate) use targets::rack_factors;
 
 pub use crate::disks::DiskSharing;
-use crate::hadoop::{BlockMap, DataNode};
-use crate::spread::Spread;
-use crate::tables::{Capacity, NetLoad, SharedDisk, csv_cell};
-use crate::topology::{Topology, Witnesses};
-use state::State;
+use crate::hadoop::BlockMap;
+use findings::BlockedRepairs;
+use model::Cluster;
+use outcome::{Forecast, StartingPoint};
 
-/// What every node's share should follow.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Balance {
-    None,
-    Pc,
-    Space,
-    Reliability,
-    Count,
-    /// The start of the plan for `Pc` that gives jobs nine tenths of its gain.
-    Lean,
-}
-
-impl Balance {
-    /// Whether it needs `pc.csv`.
-    pub fn follows_pc(self) -> bool {
-        matches!(self, Self::Pc | Self::Lean)
-    }
-}
-
-impl FromStr for Balance {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        serde_json::from_value(name.to_lowercase().into())
-            .map_err(|_| "choose from none, pc, lean, space, reliability, count".to_owned())
-    }
-}
-
-impl std::fmt::Display for Balance {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&format!("{self:?}").to_lowercase())
-    }
-}
-
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Request<'a> {
-    pub topology: &'a Topology,
-    /// What the topology rests on. Without it, measured hosts count as unconfirmed.
-    pub witnesses: Option<&'a Witnesses>,
-    pub capacities: &'a [Capacity],
-    pub loads: &'a [NetLoad],
-    /// Empty if no report was given.
-    pub datanodes: &'a [DataNode],
-    /// By node name, the share of the time that it has been down.
-    pub downtime: &'a [(String, f64)],
-    pub balance: Balance,
-    pub threshold_percent: f64,
-    /// No move takes a node's disk past this.
-    pub max_fill_percent: f64,
-    pub max_bytes: Option<u64>,
-    /// VMs, hosts or racks to suppose lost.
-    pub failed: &'a [String],
-    /// How sure the `capacities` are.
-    pub spreads: &'a [Spread],
-    /// Empty unless contention was tested.
-    pub shared_disks: &'a [SharedDisk],
-    /// HDFS trees that are repaired but not balanced.
-    pub excluded: &'a [String],
-    /// What each DataNode may use for moves.
-    pub bandwidth_bytes_per_s: u64,
-    /// Whether the price says what jobs gain, which takes up to a second. [`Balance::Lean`] always does.
-    pub predicts_jobs: bool,
-}
-
-impl<'a> Request<'a> {
-    pub const USUAL_THRESHOLD_PERCENT: f64 = 5.0;
-    pub const USUAL_MAX_FILL_PERCENT: f64 = 90.0;
-    /// `dfs.datanode.balance.bandwidthPerSec` as Hadoop 3.3 to 3.5 ship it.
-    pub const USUAL_BANDWIDTH_BYTES_PER_S: u64 = 100 << 20;
-
-    pub fn new(topology: &'a Topology, balance: Balance) -> Self {
-        Self {
-            topology,
-            witnesses: None,
-            capacities: &[],
-            loads: &[],
-            datanodes: &[],
-            downtime: &[],
-            balance,
-            threshold_percent: Self::USUAL_THRESHOLD_PERCENT,
-            max_fill_percent: Self::USUAL_MAX_FILL_PERCENT,
-            max_bytes: None,
-            failed: &[],
-            spreads: &[],
-            shared_disks: &[],
-            excluded: &[],
-            bandwidth_bytes_per_s: Self::USUAL_BANDWIDTH_BYTES_PER_S,
-            predicts_jobs: false,
-        }
-    }
-}
-
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum PlanError {
-    #[error(
-        "no DataNode matches a node of topology.yaml: HDFS has {datanodes}, and the topology has {nodes}. Give \
-         --dfs-report, which links names to addresses, or add the addresses to topology.yaml"
-    )]
-    NothingMatches { datanodes: String, nodes: String },
-    #[error("--fail {0} is no VM, host or rack of topology.yaml. Spell it as it is there")]
-    UnknownFailure(String),
-    #[error(
-        "balancing by pc needs pc.csv with a row for the DataNodes. Run `rackscope survey`, or choose another --balance"
-    )]
-    NoCapacities,
-    #[error("balancing by {0} needs the disks' sizes. Give --dfs-report or --namenode")]
-    NoDiskSizes(Balance),
-}
-
-/// Why a step is made.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Reason {
-    MissingReplica,
-    SharedHost,
-    /// One rack's loss would destroy the block.
-    SingleRack,
-    UnevenRacks,
-    Balance,
-}
-
-impl Reason {
-    fn name(self, balance: Balance) -> String {
-        match self {
-            Self::MissingReplica => "missing-replica".to_owned(),
-            Self::SharedHost => "shared-host".to_owned(),
-            Self::SingleRack => "single-rack".to_owned(),
-            Self::UnevenRacks => "uneven-racks".to_owned(),
-            Self::Balance => format!("balance-{balance}"),
-        }
-    }
-}
-
-/// A copy if its reason is a missing replica, and else a move.
-#[derive(Debug, Clone, Copy)]
-struct Step {
-    block: u32,
-    slot: u32,
-    from: u16,
-    to: u16,
-    reason: Reason,
-}
-
+/// The copies and moves that repair and balance a cluster. Making one changes nothing in HDFS.
 pub struct Plan {
-    state: State,
+    cluster: Cluster,
+    /// What the steps achieve and cost, and what they leave undone.
     pub summary: Summary,
 }
 
-/// The same input always gives the same plan.
+/// Plans the steps that make the blocks safe, and then those that balance the DataNodes.
+///
+/// The same input always gives the same plan. A goal that cannot be reached is no error: it is
+/// explained in [`Summary::unmet`].
+///
+/// # Example
+///
+/// Both replicas of a block are on one host, so one of them moves to the other host.
+///
+/// ```
+/// use rackscope::hadoop::BlockMap;
+/// use rackscope::plan::{Balance, Request, plan};
+/// use rackscope::topology::Topology;
+/// use rackscope_input::Source;
+///
+/// let topology = "
+/// racks:
+/// - name: rack1
+///   hosts:
+///   - {name: hostA, nodes: [10.0.0.1, 10.0.0.2]}
+///   - {name: hostB, nodes: [10.0.0.3]}
+/// ";
+/// let fsck = "
+/// /logs/monday 1024 bytes, replicated: replication=2, 1 block(s):  OK
+/// 0. BP-1:blk_7_1 len=1024 Live_repl=2  [10.0.0.1:9866, 10.0.0.2:9866]
+///  Number of data-nodes: 3
+/// The filesystem under path '/' is HEALTHY
+/// ";
+/// let topology = Topology::read(Source::new("topology.yaml", topology.as_bytes())?)?;
+/// let blocks = BlockMap::read_fsck(Source::new("fsck.txt", fsck.as_bytes())?, "/")?;
+///
+/// let plan = plan(blocks, &Request::new(&topology, Balance::None))?;
+/// assert_eq!(plan.summary.before.shared_host, 1);
+/// assert_eq!(plan.summary.after.shared_host, 0);
+///
+/// let mut moves = Vec::new();
+/// plan.write_moves(&mut moves)?;
+/// assert_eq!(
+///     String::from_utf8(moves)?,
+///     "action,block,bytes,from,to,reason,path,pool\n\
+///      move,blk_7,1024,10.0.0.1:9866,10.0.0.3:9866,shared-host,/logs/monday,BP-1\n"
+/// );
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn plan(blocks: BlockMap, request: &Request<'_>) -> Result<Plan, PlanError> {
-    let mut joined = Cow::Borrowed(request.topology);
-    let mut twins = None;
-    if joined.has_twins(request.datanodes) {
-        twins = joined.to_mut().join_twins(request.datanodes);
-    }
+    let corrected = setup::correct_topology(&blocks, request);
     let request = &Request {
-        topology: &joined,
+        topology: &corrected.topology,
         ..request.clone()
     };
-    let racked = sites::with_namenode_racks(&blocks, request);
-    let request = &Request {
-        topology: racked.as_ref().unwrap_or(request.topology),
-        ..request.clone()
-    };
-    let mut state = State::new(blocks, request)?;
-    state.notes.extend(twins);
-    state.notes.extend(
-        racked
-            .is_some()
-            .then(|| "The survey saw no racks, so the NameNode's were used.".to_owned()),
-    );
-    let failure = state.suppose_failures(request);
-    let before = Assessment::of(&state, request.topology);
-    let start = bound::Start::of(&state);
+    let mut notes = Vec::new();
+    let mut cluster = setup::model_cluster(blocks, request, &mut notes)?;
+    notes.extend(corrected.notes);
+
+    let failure = suppose_failures(&mut cluster, request);
+    cluster.shares = targets::count_loads(&cluster);
+    let start = StartingPoint::measure(&cluster, request.topology, failure);
     let forecast = if request.predicts_jobs || request.balance == Balance::Lean {
-        forecast::Forecast::new(&state)
+        Forecast::new(&cluster)
     } else {
         None
     };
 
-    let obstacles = loop {
-        let steps_before = state.steps.len();
-        state.aim(true);
-        let obstacles = repair::repair(&mut state);
-        balance::balance(&mut state);
-        // A later step can free the room that a repair lacked.
-        if obstacles.is_empty() || state.steps.len() == steps_before {
-            break obstacles;
-        }
-    };
+    let blocked = pursue_goals(&mut cluster);
 
-    let price = Price::settle(&mut state, forecast.as_ref(), request.bandwidth_bytes_per_s);
-    let summary = Summary::new(&state, request, before, &start, &obstacles, failure, price);
-    Ok(Plan { state, summary })
+    let price = outcome::trim_and_price(
+        &mut cluster,
+        forecast.as_ref(),
+        request.bandwidth_bytes_per_s,
+    );
+    let summary = Summary::new(&cluster, request, start, &blocked, price, notes);
+    Ok(Plan { cluster, summary })
+}
+
+/// Takes the DataNodes that `--fail` names out of the model, and says what is lost with them.
+fn suppose_failures(cluster: &mut Cluster, request: &Request<'_>) -> Option<Failure> {
+    if request.failed.is_empty() {
+        return None;
+    }
+    let failure = Failure::measure(cluster, request.failed);
+    setup::remove_failed_datanodes(cluster, request.topology);
+    Some(failure)
+}
+
+/// Takes all the steps of the plan, and returns the repairs that could not be made.
+///
+/// A balancing step can free the room that a repair lacked. So while some repair is blocked, the
+/// goals are tried again, until a round adds no step.
+fn pursue_goals(cluster: &mut Cluster) -> BlockedRepairs {
+    loop {
+        let steps_before = cluster.steps.len();
+        let blocked = repair::repair(cluster);
+        balance::balance(cluster);
+
+        if blocked.is_empty() || cluster.steps.len() == steps_before {
+            return blocked;
+        }
+    }
 }
 
 impl Plan {
-    /// Lets the block map go.
+    /// Keeps the summary and frees the block map, which takes nearly all of a plan's memory.
     pub fn into_summary(self) -> Summary {
         self.summary
     }
 
     /// Writes `moves.csv`, in an order in which every step keeps the hard rules.
     pub fn write_moves(&self, out: &mut impl Write) -> io::Result<()> {
-        let State {
-            map,
-            sites,
-            steps,
-            balance,
-            ..
-        } = &self.state;
-        let addresses: Vec<String> = sites.iter().map(|site| csv_cell(&site.address)).collect();
-        let reasons = [
-            Reason::MissingReplica,
-            Reason::SharedHost,
-            Reason::SingleRack,
-            Reason::UnevenRacks,
-            Reason::Balance,
-        ]
-        .map(|r| r.name(*balance));
-        let pools: Vec<String> = map.pools.iter().map(|pool| csv_cell(&pool.id)).collect();
-
-        // Steps come in runs of one file, whose cells are made once.
-        let mut file = 0;
-        let mut listed = 0..0;
-        let mut path = String::new();
-        writeln!(out, "action,block,bytes,from,to,reason,path,pool")?;
-        for step in steps {
-            let block = step.block as usize;
-            let slot = step.slot as usize;
-            if !listed.contains(&block) {
-                file = map.file_of(block);
-                listed = map.blocks_of(file);
-                let (directory, name) = map.path_of(file);
-                path = csv_cell(&[directory, name].concat());
-            }
-
-            let coding = map.coding_of(file);
-            let action = if step.reason == Reason::MissingReplica {
-                "copy"
-            } else {
-                "move"
-            };
-            let id = map.blocks[block].id + coding.map_or(0, |_| i64::from(map.fragments[slot]));
-            let from = &addresses[usize::from(step.from)];
-            let to = &addresses[usize::from(step.to)];
-            let bytes = map.replica_bytes(block, slot, coding);
-            let reason = &reasons[step.reason as usize];
-            let pool = &pools[usize::from(map.files[file].pool)];
-            writeln!(
-                out,
-                "{action},blk_{id},{bytes},{from},{to},{reason},{path},{pool}"
-            )?;
-        }
-        Ok(())
+        moves::write_csv(&self.cluster, out)
     }
 }
