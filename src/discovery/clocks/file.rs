@@ -1,10 +1,13 @@
-//! `clocks.csv`: a row for each reading.
+//! Reads and writes `clocks.csv`, which has a row for each reading of one VM's counter.
+//!
+//! Every row also names the reference VM and its frequency, so the file is a plain table.
 
 use std::io::{self, Write};
 
 use rackscope_input::{Column, InputError, Row, Source, Table};
 
-use super::{Clocks, MOST_ROUNDS, Reading, Round};
+use super::reading::Reading;
+use super::series::{Clocks, CounterId, MOST_ROUNDS, Round};
 use crate::tables::csv_cell;
 
 const HEADER: &str =
@@ -19,9 +22,21 @@ const COLUMNS: &[Column] = &[
     Column::required(&["reference"]),
     Column::required(&["reference_hz"]),
 ];
+
+// The positions in `COLUMNS`.
+const NODE: usize = 0;
+const ROUND: usize = 1;
+const UNIX_TIME: usize = 2;
+const NODE_TICKS: usize = 3;
+const REFERENCE_TICKS: usize = 4;
+const RTT_US: usize = 5;
+const REFERENCE: usize = 6;
+const REFERENCE_HZ: usize = 7;
+
 const REMEDY: &str = "Restore the file, or delete it and survey again";
-/// As for round trips.
+/// The same limit as for a file of round trips.
 const MOST_NODES: usize = 10_000;
+/// In bytes. It leaves room for rows of over 500 bytes with the most nodes and rounds.
 const LARGEST_FILE: u64 = 1 << 30;
 
 impl Clocks {
@@ -29,92 +44,97 @@ impl Clocks {
     pub fn read(source: Source<'_>) -> Result<Self, InputError> {
         let mut table = Table::new(source.with_size_limit(LARGEST_FILE))?;
         table.require_header(COLUMNS)?;
-        let empty = InputError::new(table.name(), "it holds no readings", REMEDY);
 
-        let mut clocks: Option<Self> = None;
+        let Some(first) = table.next_row()? else {
+            return Err(InputError::new(
+                table.name(),
+                "it holds no readings",
+                REMEDY,
+            ));
+        };
+        let mut clocks = Self::new(first.text(REFERENCE)?, whole_number(&first, REFERENCE_HZ)?);
+        clocks.add_row(&first)?;
         while let Some(row) = table.next_row()? {
-            let clocks = match &mut clocks {
-                Some(clocks) => clocks,
-                None => clocks.insert(Self::new(row.text(6)?, whole_number(&row, 7)?)),
-            };
             clocks.add_row(&row)?;
         }
 
-        let mut clocks = clocks.ok_or(empty)?;
-        clocks.rounds.retain(|round| !round.readings.is_empty());
+        // The rounds' numbers may have gaps.
+        clocks.rounds.retain(|round| !round.is_empty());
         Ok(clocks)
     }
 
     fn add_row(&mut self, row: &Row<'_>) -> Result<(), InputError> {
-        let refuse = |problem: String| Err(row.line.error(problem, REMEDY));
-        if row.text(6)? != self.reference() {
-            return refuse(format!(
+        if row.text(REFERENCE)? != self.reference() {
+            let problem = format!(
                 "the rows before it have {} as the reference",
                 self.reference()
-            ));
+            );
+            return Err(row.line.error(problem, REMEDY));
         }
-        let number = self.number(row.text(0)?);
-        if number == 0 {
-            return refuse("the reference is compared with itself".to_owned());
+
+        let counter = self.find_or_add(row.text(NODE)?);
+        if counter == CounterId::REFERENCE {
+            return Err(row
+                .line
+                .error("the reference is compared with itself", REMEDY));
         }
-        let round = whole_number(row, 1)?;
-        if number >= MOST_NODES || round >= MOST_ROUNDS as u64 {
-            return refuse(format!(
-                "there are over {MOST_NODES} nodes or {MOST_ROUNDS} rounds"
-            ));
+
+        let round = usize::try_from(whole_number(row, ROUND)?).unwrap_or(usize::MAX);
+        if usize::from(counter) >= MOST_NODES || round >= MOST_ROUNDS {
+            let problem = format!("there are over {MOST_NODES} nodes or {MOST_ROUNDS} rounds");
+            return Err(row.line.error(problem, REMEDY));
         }
-        let Some(rtt_us) = row.number(5)? else {
-            return refuse("rtt_us is empty".to_owned());
+
+        let Some(rtt_us) = row.number(RTT_US)? else {
+            return Err(row.line.error("rtt_us is empty", REMEDY));
+        };
+        let unix_time = whole_number(row, UNIX_TIME)?;
+        let reading = Reading {
+            node_ticks: whole_number(row, NODE_TICKS)?,
+            reference_ticks: whole_number(row, REFERENCE_TICKS)?,
+            rtt_us: rtt_us as f32,
         };
 
-        let round = round as usize;
-        let blank = Round {
-            unix_time: 0,
-            readings: Vec::new(),
-        };
-        self.rounds.resize(self.rounds.len().max(round + 1), blank);
-        let round = &mut self.rounds[round];
-        round.unix_time = whole_number(row, 2)?;
-        round.put(
-            number,
-            Reading {
-                node_ticks: whole_number(row, 3)?,
-                reference_ticks: whole_number(row, 4)?,
-                rtt_us: rtt_us as f32,
-            },
-        );
+        if self.rounds.len() <= round {
+            self.rounds.resize_with(round + 1, Round::default);
+        }
+        self.rounds[round].unix_time = unix_time;
+        self.rounds[round].put(counter, reading);
         Ok(())
     }
 
-    /// Writes every reading.
+    /// Writes every reading as CSV, with a header, oldest round first.
     pub fn write_csv(&self, out: &mut impl Write) -> io::Result<()> {
-        let names: Vec<String> = self.names.iter().map(|name| csv_cell(name)).collect();
-        let series = format!("{},{}", names[0], self.reference_hz);
+        let names: Vec<String> = self.names().iter().map(|name| csv_cell(name)).collect();
+        let reference_cells = format!("{},{}", csv_cell(self.reference()), self.reference_hz);
 
         writeln!(out, "{HEADER}")?;
         for (number, round) in self.rounds.iter().enumerate() {
-            for (node, reading) in names.iter().zip(&round.readings) {
-                if let Some(Reading {
+            let time = round.unix_time;
+            for (counter, reading) in round.readings() {
+                let node = &names[usize::from(counter)];
+                let Reading {
                     node_ticks,
                     reference_ticks,
                     rtt_us,
-                }) = reading
-                {
-                    let time = round.unix_time;
-                    writeln!(
-                        out,
-                        "{node},{number},{time},{node_ticks},{reference_ticks},{rtt_us:.2},{series}"
-                    )?;
-                }
+                } = reading;
+                writeln!(
+                    out,
+                    "{node},{number},{time},{node_ticks},{reference_ticks},{rtt_us:.2},{reference_cells}"
+                )?;
             }
         }
         Ok(())
     }
 }
 
-/// A count of ticks has more digits than a floating-point number, or a spreadsheet, keeps.
+/// Reads a cell as an exact integer. A count of ticks has more digits than a floating-point number,
+/// or a spreadsheet, keeps.
 fn whole_number(row: &Row<'_>, column: usize) -> Result<u64, InputError> {
     let text = row.text(column)?;
-    let problem = || format!("\"{text}\" is not a whole number; a spreadsheet may have rounded it");
-    text.parse().map_err(|_| row.line.error(problem(), REMEDY))
+    text.parse().map_err(|_| {
+        let problem =
+            format!("\"{text}\" is not a whole number; a spreadsheet may have rounded it");
+        row.line.error(problem, REMEDY)
+    })
 }
