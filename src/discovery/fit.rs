@@ -4,8 +4,8 @@
 //! two junctions) are only noise. What that tree leaves unexplained tells how large the noise is.
 //! That sets a threshold, and shorter branches are pruned by merging their two junctions.
 
-use super::ids::ByVm;
-use super::matrix::{Matrix, all_vms};
+use super::ids::{ByVm, first_vms};
+use super::matrix::Matrix;
 use super::tree::Tree;
 use crate::stats::{MEDIAN_OF_NORMAL_ERRORS, median, robust_deviation};
 
@@ -90,7 +90,7 @@ impl Noise {
         let mut by_vm_us = ByVm::new();
         let mut errors_seen = 0;
         tree.visit_path_lengths(|a, predicted_us| {
-            let mut errors_us: Vec<f32> = all_vms(matrix.size())
+            let mut errors_us: Vec<f32> = first_vms(matrix.size())
                 .filter(|&b| matrix.is_trusted(a, b))
                 .map(|b| (matrix.rtt_us.get(a, b) - predicted_us[b]).abs())
                 .collect();

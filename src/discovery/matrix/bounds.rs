@@ -5,8 +5,8 @@
 //! condition. Each VM appears once on each side, so its own delay cancels. With `k` near to `a` and
 //! `l` near to `b`, that gives a tight upper bound on `ab` which does not use `ab` itself.
 
-use super::square::{Square, all_vms};
-use crate::discovery::ids::{ByVm, VmId};
+use super::square::Square;
+use crate::discovery::ids::{ByVm, VmId, first_vms};
 use crate::stats::{quantile, value_of_rank};
 
 /// The neighbours of each end that are used to check a measured pair. A judgement: the work for
@@ -45,10 +45,10 @@ pub(super) struct Bounds<'a> {
 
 impl<'a> Bounds<'a> {
     pub(super) fn new(measured: &'a Square<f32, VmId>) -> Self {
-        let far_us: ByVm<f32> = all_vms(measured.size())
+        let far_us: ByVm<f32> = first_vms(measured.size())
             .map(|vm| far_rtt_us(measured, vm))
             .collect();
-        let neighbours = all_vms(measured.size())
+        let neighbours = first_vms(measured.size())
             .map(|vm| nearest_peers(measured, &far_us, vm))
             .collect();
         Self {
@@ -102,7 +102,7 @@ impl<'a> Bounds<'a> {
 
 /// The VMs that `vm` has a round trip with.
 fn measured_peers(measured: &Square<f32, VmId>, vm: VmId) -> impl Iterator<Item = VmId> {
-    all_vms(measured.size()).filter(move |&peer| !measured.get(vm, peer).is_nan())
+    first_vms(measured.size()).filter(move |&peer| !measured.get(vm, peer).is_nan())
 }
 
 fn far_rtt_us(measured: &Square<f32, VmId>, vm: VmId) -> f32 {

@@ -9,10 +9,10 @@ mod square;
 
 use typed_index_collections::TiSlice;
 
-pub(super) use square::{Square, all_vms, pairs, vm_pairs, vms_before};
+pub(super) use square::{Square, pairs, vm_pairs, vms_before};
 
 use super::RttSamples;
-use super::ids::VmId;
+use super::ids::{VmId, first_vms};
 use crate::stats::{median, quantile, robust_deviation};
 use bounds::Bounds;
 
@@ -69,7 +69,7 @@ impl Matrix {
         let mut gaps_us: Vec<f32> = sampled_pairs(size)
             .filter_map(|(a, b)| samples.pair(nodes[a], nodes[b]).gap_us())
             .collect();
-        let mut nearest_us: Vec<f32> = all_vms(size)
+        let mut nearest_us: Vec<f32> = first_vms(size)
             .map(|vm| measured.row(vm).iter().copied().fold(f32::MAX, f32::min))
             .collect();
 

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use crate::discovery::ids::VmId;
+use crate::discovery::ids::{VmId, first_vms};
 
 /// A square, symmetric matrix whose rows and columns are numbered by `Id`.
 ///
@@ -64,13 +64,8 @@ pub(in crate::discovery) fn vm_pairs(vms: usize) -> impl Iterator<Item = (VmId, 
     pairs(vms).map(|(a, b)| (VmId::from(a), VmId::from(b)))
 }
 
-/// The first `count` VMs.
-pub(in crate::discovery) fn all_vms(count: usize) -> impl Iterator<Item = VmId> {
-    (0..count).map(VmId::from)
-}
-
 /// The VMs with a lower number than `vm`. A loop over them within a loop over all VMs meets each
 /// pair once.
 pub(in crate::discovery) fn vms_before(vm: VmId) -> impl Iterator<Item = VmId> {
-    all_vms(vm.into())
+    first_vms(vm.into())
 }

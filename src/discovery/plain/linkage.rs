@@ -10,8 +10,8 @@ use kodama::{Dendrogram, Method};
 use petgraph::unionfind::UnionFind;
 
 use crate::discovery::hierarchy::{Partition, all_in_one_group, informative_groups};
-use crate::discovery::ids::{ByTier, VmId, group_by_key};
-use crate::discovery::matrix::{Square, all_vms};
+use crate::discovery::ids::{ByTier, VmId, first_vms, group_by_key};
+use crate::discovery::matrix::Square;
 
 /// The merges that join the VMs, lowest first.
 pub(super) struct Merges(Dendrogram<f32>);
@@ -19,7 +19,7 @@ pub(super) struct Merges(Dendrogram<f32>);
 impl Merges {
     pub(super) fn of(rtt_us: &Square<f32, VmId>) -> Self {
         let mut upper_triangle = Vec::new();
-        for vm in all_vms(rtt_us.size()) {
+        for vm in first_vms(rtt_us.size()) {
             upper_triangle.extend_from_slice(&rtt_us.row(vm)[usize::from(vm) + 1..]);
         }
         Self(kodama::linkage(

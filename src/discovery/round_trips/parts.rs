@@ -9,8 +9,8 @@ use petgraph::unionfind::UnionFind;
 
 use crate::discovery::RttSamples;
 use crate::discovery::hierarchy::Partition;
-use crate::discovery::ids::{ByGroup, ByVm, GroupId, VmId, group_by_key, vms_by_group};
-use crate::discovery::matrix::{all_vms, pairs, vm_pairs};
+use crate::discovery::ids::{ByGroup, ByVm, GroupId, VmId, first_vms, group_by_key, vms_by_group};
+use crate::discovery::matrix::{pairs, vm_pairs};
 
 /// Two parts with no measured pair between them can be one, unless the survey's density would lead
 /// one to expect more than this many. A judgement: chance hardly ever misses a dozen, so such pairs
@@ -83,7 +83,7 @@ impl Graph<'_> {
     /// This is Prim's method without a heap, which for a full matrix needs no copy of it.
     pub(super) fn spanning_tree(self) -> Vec<Trip> {
         // For each VM `a` that is not yet in the tree, its quickest trip to a VM `b` that is.
-        let mut offers: Vec<Trip> = all_vms(self.nodes.len())
+        let mut offers: Vec<Trip> = first_vms(self.nodes.len())
             .map(|vm| Trip {
                 a: vm,
                 b: vm,

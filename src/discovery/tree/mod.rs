@@ -14,8 +14,7 @@ mod quartets;
 use petgraph::unionfind::UnionFind;
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::ids::VmId;
-use super::matrix::all_vms;
+use super::ids::{VmId, first_vms};
 use crate::names::number_groups;
 use crate::numbered::numbered;
 
@@ -132,7 +131,7 @@ impl Tree {
     pub(super) fn visit_path_lengths(&self, mut visit: impl FnMut(VmId, &TiSlice<VmId, f32>)) {
         let adjacency = self.adjacency();
         let mut path_us = self.for_all_vertices(0.0);
-        for vm in all_vms(self.leaves) {
+        for vm in first_vms(self.leaves) {
             let leaf = VertexId::leaf_of(vm);
             path_us[leaf] = 0.0;
             for step in breadth_first(&adjacency, leaf) {

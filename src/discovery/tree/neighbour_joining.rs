@@ -8,8 +8,8 @@
 use typed_index_collections::TiVec;
 
 use super::{Edge, Tree, VertexId};
-use crate::discovery::ids::VmId;
-use crate::discovery::matrix::{Square, all_vms};
+use crate::discovery::ids::{VmId, first_vms};
+use crate::discovery::matrix::Square;
 
 /// How many minima [`least_difference`] keeps side by side: enough to fill a few vector registers.
 const LANES: usize = 16;
@@ -50,9 +50,9 @@ impl Subtrees {
     fn of_single_vms(rtt_us: &Square<f32, VmId>) -> Self {
         let total_us = |vm| rtt_us.row(vm).iter().map(|&us| f64::from(us)).sum();
         Self {
-            tops: all_vms(rtt_us.size()).map(VertexId::leaf_of).collect(),
+            tops: first_vms(rtt_us.size()).map(VertexId::leaf_of).collect(),
             distance_us: rtt_us.scratch_copy(),
-            totals_us: all_vms(rtt_us.size()).map(total_us).collect(),
+            totals_us: first_vms(rtt_us.size()).map(total_us).collect(),
         }
     }
 

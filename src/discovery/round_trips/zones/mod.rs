@@ -12,8 +12,7 @@ pub(super) use cut::{DOZEN, ZONES_APART_US};
 use super::parts::Graph;
 use crate::discovery::RttSamples;
 use crate::discovery::hierarchy::Partition;
-use crate::discovery::ids::{ByVm, VmId, group_by_key, vms_by_group};
-use crate::discovery::matrix::all_vms;
+use crate::discovery::ids::{ByVm, VmId, first_vms, group_by_key, vms_by_group};
 use cut::{Cut, Grounds};
 
 /// The zones of a cluster, and the reasons to doubt them.
@@ -79,7 +78,7 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn new(cluster: Graph<'a>, small_parts_are_hosts: bool) -> Self {
-        let everyone: ByVm<VmId> = all_vms(cluster.nodes.len()).collect();
+        let everyone: ByVm<VmId> = first_vms(cluster.nodes.len()).collect();
         Self {
             cluster,
             small_parts_are_hosts,
