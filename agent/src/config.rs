@@ -1,50 +1,23 @@
-//! The command line and `agent.yaml`.
+//! The agent's settings: `agent.yaml` and its key file, overridden by the command line.
 
-use std::io::Write;
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use clap::{CommandFactory, Parser};
-use clap_complete::Shell;
-use rackscope_input::probe_dirs::ProbeDirs;
-use rackscope_input::{Source, hdfs_site, printable};
+use anyhow::{Context, Result, bail, ensure};
+use rackscope_input::Source;
 use rackscope_wire::{AgentKeys, DEFAULT_PORT, KEYS_VERSION};
 use serde::Deserialize;
 
+use crate::cli::Arguments;
+
+/// The newest version of `agent.yaml` that this release reads.
 const VERSION: u32 = 1;
-const NAME: &str = "rackscope-agent";
 
-/// Measures round trips, disk speed and network load on this VM when Rackscope's collector asks
-#[derive(Parser)]
-#[command(name = NAME, version, after_help = "Example:
-  rackscope-agent --config agent.yaml --data-dir /data/1/rackscope
-
-Exit codes: 0 stopped by a signal, 1 could not run, 2 bad arguments or configuration.")]
-pub(crate) struct Arguments {
-    /// The agent.yaml that `rackscope init` wrote
-    #[arg(long, value_name = "FILE", default_value = "/etc/rackscope/agent.yaml")]
-    config: PathBuf,
-    /// Listen and probe from this address only
-    #[arg(long, value_name = "IP[:PORT]")]
-    listen: Option<String>,
-    /// A writable directory on a disk that HDFS uses; give one for each disk
-    #[arg(long = "data-dir", value_name = "DIR")]
-    data_dirs: Vec<PathBuf>,
-    /// Load the configuration and the keys, and stop
-    #[arg(long)]
-    pub check: bool,
-    /// Print a directory for the agent on each disk that this hdfs-site.xml gives HDFS, and stop
-    #[arg(long, value_name = "FILE")]
-    pub probe_dirs_for: Option<PathBuf>,
-    /// Write the man page and shell completions here, and stop
-    #[arg(long, value_name = "DIR", hide = true)]
-    pub write_manual: Option<PathBuf>,
-}
-
+/// `agent.yaml` as it is written. Its paths are relative to its own folder.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
+    /// `Source::yaml` checks the version. The field is here so that the key is not unknown.
     #[serde(rename = "version")]
     _version: Option<u32>,
     listen: Option<String>,
@@ -56,70 +29,86 @@ struct File {
     interfaces: Vec<String>,
 }
 
+/// Everything that the agent needs in order to start.
 pub(crate) struct Settings {
-    /// `None` for every address.
+    /// The address to listen and probe from. `None` stands for every address.
     pub address: Option<IpAddr>,
+    /// The TCP port for the collector's calls, and the UDP port for other agents' probes.
     pub port: u16,
+    /// The agent's certificate, and the collector's, which is the only one that it accepts.
     pub tls: tokio_rustls::rustls::ServerConfig,
+    /// Where a disk benchmark may write, one directory for each data disk.
     pub data_dirs: Vec<PathBuf>,
+    /// The interfaces whose traffic is counted. If it is empty, the agent finds them.
     pub interfaces: Vec<String>,
 }
 
 impl Settings {
+    /// Reads the file that `arguments` name, and the keys that the file names.
     pub(crate) fn load(arguments: &Arguments) -> Result<Self> {
         let file: File = Source::open(&arguments.config)?.yaml(VERSION)?;
         let folder = arguments.config.parent().unwrap_or(Path::new(""));
+
         let keys_path = folder.join(file.keys.unwrap_or("agent-keys.yaml".into()));
-        ensure!(
-            keys_path.exists(),
-            "{} does not exist. Copy it from where `rackscope init` ran",
-            keys_path.display()
-        );
-        let keys: AgentKeys = Source::open(&keys_path)?.yaml(KEYS_VERSION)?;
-        let (address, port) = match arguments.listen.as_ref().or(file.listen.as_ref()) {
-            Some(listen) => (listen.parse::<SocketAddr>().map(|both| (Some(both.ip()), Some(both.port()))))
-                .or_else(|_| listen.trim_matches(['[', ']']).parse().map(|address| (Some(address), None)))
-                .map_err(|_| {
-                    anyhow!("cannot listen on {listen:?}. Give an address, as in 10.0.0.5 or [fd00::5]:{DEFAULT_PORT}")
-                })?,
-            None => (None, None),
+        let keys = read_keys(&keys_path)?;
+
+        let listen = match arguments.listen.as_ref().or(file.listen.as_ref()) {
+            Some(text) => Listen::parse(text)?,
+            None => Listen::default(),
         };
-        let configured = file
-            .data_dirs
-            .iter()
-            .map(|directory| folder.join(directory))
-            .collect();
+
+        let data_dirs = if arguments.data_dirs.is_empty() {
+            file.data_dirs.iter().map(|dir| folder.join(dir)).collect()
+        } else {
+            arguments.data_dirs.clone()
+        };
+
+        let tls = keys.tls();
         Ok(Self {
-            address,
-            port: port.or(file.port).unwrap_or(DEFAULT_PORT),
-            tls: keys
-                .tls()
-                .with_context(|| keys_path.display().to_string())?,
-            data_dirs: if arguments.data_dirs.is_empty() {
-                configured
-            } else {
-                arguments.data_dirs.clone()
-            },
+            address: listen.address,
+            port: listen.port.or(file.port).unwrap_or(DEFAULT_PORT),
+            tls: tls.with_context(|| keys_path.display().to_string())?,
+            data_dirs,
             interfaces: file.interfaces,
         })
     }
 }
 
-pub(crate) fn print_probe_dirs(hdfs_site: &Path) -> Result<()> {
-    let found = ProbeDirs::on_this_machine(&hdfs_site::data_dirs(hdfs_site)?);
-    for note in &found.notes {
-        eprintln!("{NAME}: {}", printable(note));
-    }
-    for directory in &found.directories {
-        writeln!(std::io::stdout(), "{}", directory.display())?;
-    }
-    Ok(())
+fn read_keys(path: &Path) -> Result<AgentKeys> {
+    ensure!(
+        path.exists(),
+        "{} does not exist. Copy it from where `rackscope init` ran",
+        path.display()
+    );
+    Ok(Source::open(path)?.yaml(KEYS_VERSION)?)
 }
 
-pub(crate) fn write_manual(folder: &Path) -> Result<()> {
-    clap_mangen::generate_to(Arguments::command(), folder)?;
-    for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
-        clap_complete::generate_to(shell, &mut Arguments::command(), NAME, folder)?;
+/// What `--listen` or the `listen` key gives. A part that it leaves out is `None`.
+#[derive(Default)]
+struct Listen {
+    address: Option<IpAddr>,
+    port: Option<u16>,
+}
+
+impl Listen {
+    /// Takes `IP` or `IP:PORT`. An IPv6 address without a port may have brackets too.
+    fn parse(text: &str) -> Result<Self> {
+        if let Ok(socket) = text.parse::<SocketAddr>() {
+            return Ok(Self {
+                address: Some(socket.ip()),
+                port: Some(socket.port()),
+            });
+        }
+
+        let Ok(address) = text.trim_matches(['[', ']']).parse() else {
+            bail!(
+                "cannot listen on {text:?}. Give an address, as in 10.0.0.5 or \
+                 [fd00::5]:{DEFAULT_PORT}"
+            );
+        };
+        Ok(Self {
+            address: Some(address),
+            port: None,
+        })
     }
-    Ok(())
 }

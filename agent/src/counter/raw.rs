@@ -1,7 +1,9 @@
 //! The instruction that reads the processor's counter. This is the agent's only unsafe code.
-#![allow(unsafe_code)]
+#![allow(unsafe_code, reason = "Rust has no safe way to read the counter")]
 
+/// Reads the time-stamp counter.
 #[cfg(target_arch = "x86_64")]
+#[expect(clippy::unnecessary_wraps, reason = "other processors have no counter")]
 pub(super) fn ticks() -> Option<u64> {
     use std::arch::x86_64::{_mm_lfence, _rdtsc};
 
@@ -13,7 +15,9 @@ pub(super) fn ticks() -> Option<u64> {
     })
 }
 
+/// Reads the generic timer's virtual count.
 #[cfg(target_arch = "aarch64")]
+#[expect(clippy::unnecessary_wraps, reason = "other processors have no counter")]
 pub(super) fn ticks() -> Option<u64> {
     let ticks: u64;
     // SAFETY: Linux lets user space read this register, or emulates the read. Only the output
@@ -24,6 +28,7 @@ pub(super) fn ticks() -> Option<u64> {
     Some(ticks)
 }
 
+/// No counter is known on other processors.
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub(super) fn ticks() -> Option<u64> {
     None

@@ -1,97 +1,57 @@
-//! Probes to one peer at a time, for round trips and for clocks. The collector pairs the VMs up.
+//! Sends probes to another VM, to time round trips and to compare clocks. The collector pairs the
+//! VMs up, and each of its calls runs one `series` of probes to one peer.
+//!
+//! Round trips are timed by one of three methods: `echo` (UDP between agents), `icmp` (ping, timed
+//! by the kernel) and `portable` (ping, timed by the agent). `ticks` compares clocks. The UDP
+//! probes of other agents are answered by `responder`.
 
 mod echo;
 mod icmp;
+mod leases;
 mod message;
 mod portable;
 mod responder;
+mod series;
 mod stamped;
+mod stamping;
 mod ticks;
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicU16, AtomicU64};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use rackscope_wire::{CounterRate, ExchangeTicks, MeasureRtt, Probe, RoundTrips, Ticks, limits};
 use tokio::sync::Mutex;
 
 use crate::counter::Counter;
+use crate::hang_up::HangUp;
+use responder::Responder;
+use series::{Series, WARM_UP};
+use stamping::Stamping;
 
-/// The first probes wait for ARP and for cold caches.
-const WARM_UP: usize = 2;
-/// A peer that is silent this many times in a row is not asked further.
-const GIVE_UP_AFTER: usize = 5;
+/// A longer interval between probes is cut to this. A series sleeps through its interval, and
+/// notices only afterwards that its time is up or that the collector has hung up.
+const LONGEST_INTERVAL_US: u32 = 1_000_000;
 
+/// Fails if the agent is not allowed to ping.
+pub(crate) fn check_icmp() -> Result<()> {
+    icmp::open(icmp::V4).context("round trips will need UDP")?;
+    Ok(())
+}
+
+/// Runs the collector's calls for round trips and clocks.
 pub(crate) struct Prober {
+    /// The address that the agent listens on.
     local: SocketAddr,
-    echo: responder::Responder,
-    stamping: stamped::Stamping,
+    responder: Responder,
+    stamping: Stamping,
     own_packets: Arc<AtomicU64>,
-    /// The port that clock probes last left from.
+    /// The port that clock probes last left from, or 0 before the first.
     clock_port: Arc<AtomicU16>,
-    /// One series at a time, which with the least interval caps the probe rate.
+    /// Held by the series that is running. With the least interval, that caps the probe rate.
     turn: Arc<Mutex<()>>,
-}
-
-/// One series of probes.
-struct Series {
-    source: Option<IpAddr>,
-    peer: SocketAddr,
-    samples: usize,
-    interval: Duration,
-    timeout: Duration,
-    own_packets: Arc<AtomicU64>,
-    is_abandoned: Arc<AtomicBool>,
-}
-
-impl Series {
-    /// Where its UDP probes leave from. Port 0 is any.
-    fn local(&self, port: u16) -> SocketAddr {
-        let anywhere: IpAddr = if self.peer.is_ipv6() {
-            Ipv6Addr::UNSPECIFIED.into()
-        } else {
-            Ipv4Addr::UNSPECIFIED.into()
-        };
-        SocketAddr::new(self.source.unwrap_or(anywhere), port)
-    }
-
-    /// Calls `probe` with each sequence number, `extra` more times than there are samples.
-    fn run(
-        &self,
-        extra: usize,
-        mut probe: impl FnMut(u16) -> Result<Option<Duration>>,
-    ) -> Result<Vec<Option<Duration>>> {
-        let (started, mut trips) = (Instant::now(), Vec::new());
-        while trips.len() < WARM_UP + self.samples + extra
-            && trips
-                .iter()
-                .rev()
-                .take_while(|trip| Option::is_none(trip))
-                .count()
-                < GIVE_UP_AFTER
-            && started.elapsed() < Duration::from_millis(limits::PROBING_MS.into())
-            && !self.is_abandoned.load(Ordering::Relaxed)
-        {
-            let sent = Instant::now();
-            let trip = probe(trips.len() as u16)?;
-            self.own_packets
-                .fetch_add(1 + u64::from(trip.is_some()), Ordering::Relaxed);
-            trips.push(trip);
-            std::thread::sleep(self.interval.saturating_sub(sent.elapsed()));
-        }
-        Ok(trips)
-    }
-}
-
-/// Raises a flag when the call's future is dropped, which is when the collector hangs up.
-pub(crate) struct RaiseOnDrop(pub Arc<AtomicBool>);
-
-impl Drop for RaiseOnDrop {
-    fn drop(&mut self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
 }
 
 impl Prober {
@@ -99,65 +59,63 @@ impl Prober {
         let own_packets = Arc::<AtomicU64>::default();
         Self {
             local,
-            echo: responder::Responder::new(local, own_packets.clone()),
-            stamping: Default::default(),
+            responder: Responder::new(local, own_packets.clone()),
+            stamping: Stamping::default(),
             own_packets,
             clock_port: Arc::default(),
             turn: Arc::default(),
         }
     }
 
-    pub(crate) fn own_traffic(&self) -> Arc<AtomicU64> {
+    /// The running count of probes and replies, which `netload` takes off the VM's traffic.
+    pub(crate) fn own_packets(&self) -> Arc<AtomicU64> {
         self.own_packets.clone()
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
-        icmp::open(false)
-            .map(drop)
-            .context("round trips will need UDP")
-    }
-
+    /// Starts to answer round-trip probes that are signed with `key`, and to sign ours with it.
     pub(crate) fn open_echo(&self, key: &[u8; 32]) -> Result<()> {
-        self.echo.open(key)
+        self.responder.accept_key(key, None)
     }
 
+    /// Starts to answer clock probes that are signed with `key`. That makes this VM the reference
+    /// with which the others compare their counters.
     pub(crate) async fn open_clock(&self, key: &[u8; 32]) -> Result<CounterRate> {
         let counter = tokio::task::spawn_blocking(Counter::open).await??;
-        self.echo.open_clock(key, counter)?;
+        self.responder.accept_key(key, Some(counter))?;
 
         let mut rate = CounterRate::default();
         rate.hz = counter.hz();
         Ok(rate)
     }
 
+    /// Times a series of round trips by the method that the call names.
     pub(crate) async fn measure(&self, call: MeasureRtt) -> Result<RoundTrips> {
         let series = self.series(call.peer, call.samples, call.interval_us, call.timeout_ms)?;
-        let key = self.echo.key();
-        let probe = move |series: &Series| match call.probe {
+        let key = self.responder.round_trip_key();
+        let work = move |series: &Series| match call.probe {
             Probe::IcmpKernel => icmp::measure(series),
             Probe::UdpKernel => {
                 echo::measure(series, &key.context("the UDP echo has not been opened")?)
             }
             Probe::IcmpUser => portable::measure(series),
         };
-        let trips = self.in_turn(series, probe).await?;
+        let trips = self.run_in_turn(series, work).await?;
 
-        let in_us = |trip: Option<Duration>| trip.map(|trip| trip.as_nanos() as f32 / 1000.0);
+        let counted = trips.into_iter().skip(WARM_UP.into());
         Ok(RoundTrips {
-            rtt_us: trips.into_iter().skip(WARM_UP).map(in_us).collect(),
+            rtt_us: counted.map(|trip| trip.map(microseconds)).collect(),
         })
     }
 
+    /// Runs a series of clock probes to the reference VM.
     pub(crate) async fn exchange_ticks(&self, call: ExchangeTicks) -> Result<Ticks> {
         let series = self.series(call.peer, call.samples, call.interval_us, call.timeout_ms)?;
         let port = self.clock_port.clone();
-        self.in_turn(series, move |series| {
-            ticks::exchange(series, &message::key(&call.key), &port)
-        })
-        .await
+        let work = move |series: &Series| ticks::exchange(series, &message::key(&call.key), &port);
+        self.run_in_turn(series, work).await
     }
 
-    /// A series within the caps.
+    /// Checks what the collector asks for, and brings its times within the caps.
     fn series(
         &self,
         peer: SocketAddr,
@@ -177,36 +135,48 @@ impl Prober {
             peer.ip()
         );
 
-        let own = self.local.ip();
+        let interval_us = interval_us.clamp(limits::LEAST_PROBE_INTERVAL_US, LONGEST_INTERVAL_US);
+        let timeout_ms = timeout_ms.clamp(1, limits::PROBE_TIMEOUT_MS);
         Ok(Series {
-            source: (!own.is_unspecified() && own.is_ipv6() == peer.is_ipv6()).then_some(own),
+            source: self.source_for(peer),
             peer,
-            samples: samples as usize,
-            interval: Duration::from_micros(
-                interval_us
-                    .clamp(limits::LEAST_PROBE_INTERVAL_US, 1_000_000)
-                    .into(),
-            ),
-            timeout: Duration::from_millis(timeout_ms.clamp(1, limits::PROBE_TIMEOUT_MS).into()),
+            samples: u16::try_from(samples)?,
+            interval: Duration::from_micros(interval_us.into()),
+            timeout: Duration::from_millis(timeout_ms.into()),
             own_packets: self.own_packets.clone(),
-            is_abandoned: Arc::default(),
+            hang_up: HangUp::default(),
         })
     }
 
+    /// An agent that listens on one address probes from it too, if the peer has that IP version.
+    fn source_for(&self, peer: SocketAddr) -> Option<IpAddr> {
+        let own = self.local.ip();
+        if own.is_unspecified() || own.is_ipv6() != peer.is_ipv6() {
+            return None;
+        }
+        Some(own)
+    }
+
     /// Runs a series on a thread of its own, once no other is running.
-    async fn in_turn<T: Send + 'static>(
+    async fn run_in_turn<T: Send + 'static>(
         &self,
         series: Series,
         work: impl FnOnce(&Series) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         // Where this fails, a probe that needs timestamps says so itself.
         _ = self.stamping.prolong();
-        let _guard = RaiseOnDrop(series.is_abandoned.clone());
+
+        let _guard = series.hang_up.guard();
         let turn = self.turn.clone().lock_owned().await;
         let running = tokio::task::spawn_blocking(move || {
+            // The thread holds the turn, because it outlives this future if the collector hangs up.
             let _turn = turn;
             work(&series)
         });
         running.await?
     }
+}
+
+fn microseconds(time: Duration) -> f32 {
+    time.as_nanos() as f32 / 1000.0
 }

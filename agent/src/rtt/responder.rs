@@ -1,7 +1,11 @@
-//! Answers other agents' UDP probes.
+//! Answers other agents' UDP probes, on a thread of its own.
 //!
-//! The port is open only while a collector needs it. It answers only probes signed with a key that
-//! a collector gave it lately, with a reply of the same size.
+//! The port is open only while a collector needs it. Only probes that are signed with a key that a
+//! collector gave lately are answered, and with a reply of the same size, so the port is of no use
+//! for flooding anyone.
+//!
+//! Each reply says how long the probe before it was *held*: from its arrival here until its reply
+//! left. The prober takes that off its round trip.
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -10,150 +14,133 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::Result;
-use rackscope_wire::limits;
 use ring::hmac;
 
-use super::message::{self, Message};
-use super::stamped::{Packet, Stamped};
+use super::leases::{LEASE_TIME, Leases};
+use super::message::{Hold, Message};
+use super::series::LONGEST_SERIES;
+use super::stamped::{Packet, StampedSocket};
 use crate::counter::Counter;
 
-/// A key runs out after this long without a call or a signed probe.
-const LEASE: Duration = Duration::from_secs(60);
-/// A survey may run beside `watch`, and each has a key for round trips and one for clocks.
-const MOST_KEYS: usize = 8;
+/// Caps the work that probes can cause. It is twice what one agent may send.
 const MOST_REPLIES_PER_S: u32 = 10_000;
-/// Every VM of the cluster may be probing one reference at once.
+/// Caps the memory for hold times. Every VM of the cluster may be probing this one at once.
 const MOST_SERIES: usize = 16_384;
 
-struct Lease {
-    bytes: [u8; 32],
-    key: hmac::Key,
-    until: Instant,
-    /// Only a key for clock probes has one.
-    counter: Option<Counter>,
-}
-
-/// The newest comes last. The port is open while there are any.
-#[derive(Clone, Default)]
-struct Leases(Arc<Mutex<Vec<Lease>>>);
-
-impl Leases {
-    fn lock(&self) -> MutexGuard<'_, Vec<Lease>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
+/// The server's handle on the answering thread. That runs exactly while there is a lease.
 pub(super) struct Responder {
     local: SocketAddr,
-    leases: Leases,
+    leases: Arc<Mutex<Leases>>,
     own_packets: Arc<AtomicU64>,
 }
 
 impl Responder {
+    /// The port stays closed until a key is given.
     pub(super) fn new(local: SocketAddr, own_packets: Arc<AtomicU64>) -> Self {
         Self {
             local,
-            leases: Leases::default(),
+            leases: Arc::default(),
             own_packets,
         }
     }
 
-    /// The newest key for round trips. Using it renews it.
-    pub(super) fn key(&self) -> Option<hmac::Key> {
-        let mut leases = self.leases.lock();
-        let lease = leases.iter_mut().rfind(|lease| lease.counter.is_none())?;
-        lease.until = Instant::now() + LEASE;
+    /// The key with which this agent signs its own round-trip probes. Asking for it renews it.
+    pub(super) fn round_trip_key(&self) -> Option<hmac::Key> {
+        let mut leases = lock(&self.leases);
+        let lease = leases.newest_for_round_trips()?;
+        lease.renew();
         Some(lease.key.clone())
     }
 
-    pub(super) fn open(&self, key: &[u8; 32]) -> Result<()> {
-        self.lease(key, None)
-    }
-
-    pub(super) fn open_clock(&self, key: &[u8; 32], counter: Counter) -> Result<()> {
-        self.lease(key, Some(counter))
-    }
-
-    fn lease(&self, bytes: &[u8; 32], counter: Option<Counter>) -> Result<()> {
-        let mut leases = self.leases.lock();
+    /// Answers probes that are signed with `key`, and opens the port if it is closed. With a
+    /// `counter` the key is for clock probes, and without one for round trips.
+    pub(super) fn accept_key(&self, key: &[u8; 32], counter: Option<Counter>) -> Result<()> {
+        let mut leases = lock(&self.leases);
         if leases.is_empty() {
-            let echo = Echo {
-                socket: Stamped::udp(self.local)?,
-                own_packets: self.own_packets.clone(),
-                stays: HashMap::new(),
-                second: Instant::now(),
-                replies: 0,
-            };
-            let shared = self.leases.clone();
-            std::thread::Builder::new().spawn(move || echo.serve(&shared))?;
+            self.start_thread()?;
         }
+        leases.add(key, counter);
+        Ok(())
+    }
 
-        leases.retain(|lease| lease.bytes != *bytes);
-        if leases.len() == MOST_KEYS
-            && let Some(least_used) = (0..MOST_KEYS).min_by_key(|&at| leases[at].until)
-        {
-            leases.remove(least_used);
-        }
-        leases.push(Lease {
-            bytes: *bytes,
-            key: message::key(bytes),
-            until: Instant::now() + LEASE,
-            counter,
-        });
+    fn start_thread(&self) -> Result<()> {
+        let port = OpenPort {
+            socket: StampedSocket::udp(self.local)?,
+            own_packets: self.own_packets.clone(),
+            last_probes: HashMap::new(),
+            second_began: Instant::now(),
+            replies_this_second: 0,
+        };
+        let leases = self.leases.clone();
+        std::thread::Builder::new().spawn(move || port.serve(&leases))?;
         Ok(())
     }
 }
 
-/// What the next reply of a series will say of its latest probe.
-struct Stay {
-    sequence: u16,
-    length: u64,
-    arrival: u64,
-    noted: Instant,
+fn lock(leases: &Mutex<Leases>) -> MutexGuard<'_, Leases> {
+    leases.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Stay {
-    /// In ticks if there is a counter, and else in nanoseconds.
+/// What the next reply of a series will say about the probe that was answered last.
+struct LastProbe {
+    hold: Hold,
+    /// The counter when it arrived. It is 0 unless the probe was for clocks.
+    arrival: u64,
+    noted_at: Instant,
+}
+
+impl LastProbe {
+    /// Measures in ticks if there is a counter, and otherwise in nanoseconds. `None` if the wall
+    /// clock is seen to have been stepped.
     fn new(
         sequence: u16,
-        came: SystemTime,
-        left: SystemTime,
+        arrived: SystemTime,
+        reply_left: SystemTime,
         counter: Option<Counter>,
     ) -> Option<Self> {
-        let (arrival, length) = match counter {
-            Some(counter) => {
-                let arrival = counter.at(came)?;
-                (arrival, counter.at(left)?.checked_sub(arrival)?)
-            }
-            None => (0, left.duration_since(came).ok()?.as_nanos() as u64),
+        let mut arrival = 0;
+        let length = if let Some(counter) = counter {
+            arrival = counter.ticks_at(arrived)?;
+            counter.ticks_at(reply_left)?.checked_sub(arrival)?
+        } else {
+            reply_left.duration_since(arrived).ok()?.as_nanos() as u64
         };
+
         Some(Self {
-            sequence,
-            length,
+            hold: Hold { sequence, length },
             arrival,
-            noted: Instant::now(),
+            noted_at: Instant::now(),
         })
     }
 }
 
-struct Echo {
-    socket: Stamped,
+/// What the answering thread owns.
+struct OpenPort {
+    socket: StampedSocket,
     own_packets: Arc<AtomicU64>,
-    /// By series.
-    stays: HashMap<u64, Stay>,
-    /// When the present second began, and the replies in it.
-    second: Instant,
-    replies: u32,
+    /// By the id of the series.
+    last_probes: HashMap<u64, LastProbe>,
+    second_began: Instant,
+    replies_this_second: u32,
 }
 
-impl Echo {
-    fn serve(mut self, leases: &Leases) {
+impl OpenPort {
+    /// Answers probes until the last lease has run out, or the socket fails.
+    fn serve(mut self, leases: &Mutex<Leases>) {
         loop {
-            let received = self.socket.receive(Instant::now() + LEASE / 4, &mut None);
-            let mut leases = leases.lock();
-            leases.retain(|lease| received.is_ok() && Instant::now() < lease.until);
+            // Even without packets it wakes a few times in a lease, to see whether any is left.
+            let received = self
+                .socket
+                .receive(Instant::now() + LEASE_TIME / 4, &mut None);
+
+            let mut leases = lock(leases);
+            if received.is_ok() {
+                leases.remove_expired();
+            } else {
+                leases.clear();
+            }
             if leases.is_empty() {
-                // Closed under the lock, so that the next survey finds the port free.
+                // The socket is closed under the lock, so that the next survey finds the port free.
                 drop(self);
                 return;
             }
@@ -164,52 +151,69 @@ impl Echo {
         }
     }
 
-    fn answer(&mut self, packet: &Packet, leases: &mut [Lease]) {
-        let signed = leases
-            .iter_mut()
-            .rev()
-            .find_map(|lease| Some((Message::verify(&packet.bytes, &lease.key)?, lease)));
-        let Some(((probe, lease), from)) = signed.zip(packet.from) else {
+    /// Replies if the packet is a probe that is signed with a key of the right kind.
+    fn answer(&mut self, packet: &Packet, leases: &mut Leases) {
+        let Some((probe, lease)) = leases.verify(&packet.bytes) else {
             return;
         };
-        if probe.is_reply || probe.arrival.is_some() != lease.counter.is_some() || !self.may_reply()
-        {
+        let Some(sender) = packet.from else {
+            return;
+        };
+        if probe.is_reply || probe.is_for_clocks() != lease.is_for_clocks() {
             return;
         }
-        lease.until = Instant::now() + LEASE;
+        if !self.count_against_rate_limit() {
+            return;
+        }
+
+        lease.renew();
+        // The probe and its reply.
         self.own_packets.fetch_add(2, Ordering::Relaxed);
+        let reply = self.reply_to(probe);
+        self.socket.send(&reply.sign(&lease.key), sender);
 
-        let earlier = self.stays.remove(&probe.series);
-        let reply = Message {
-            is_reply: true,
-            stay: earlier.as_ref().map(|stay| (stay.sequence, stay.length)),
-            arrival: lease
-                .counter
-                .map(|_| earlier.map_or(0, |stay| stay.arrival)),
-            ..probe
-        };
-        self.socket.send(&reply.sign(&lease.key), from);
-
-        if let Some((came, left)) = packet.at.zip(self.socket.departure())
-            && let Some(stay) = Stay::new(probe.sequence, came, left, lease.counter)
-            && self.stays.len() < MOST_SERIES
+        if let Some(reply_left) = self.socket.take_departure()
+            && let Some(arrived) = packet.timestamp
+            && let Some(last) = LastProbe::new(probe.sequence, arrived, reply_left, lease.counter)
+            && self.last_probes.len() < MOST_SERIES
         {
-            self.stays.insert(probe.series, stay);
+            self.last_probes.insert(probe.series, last);
         }
     }
 
-    fn may_reply(&mut self) -> bool {
-        if self.second.elapsed() > Duration::from_secs(1) {
-            self.second = Instant::now();
-            self.replies = 0;
-            // Nobody fetches the stay of a series' last probe.
-            let longest_series = Duration::from_millis(limits::PROBING_MS.into());
-            self.stays
-                .retain(|_, stay| stay.noted.elapsed() < longest_series);
+    /// Makes the reply, which hands over what was noted about the probe before.
+    fn reply_to(&mut self, probe: Message) -> Message {
+        let mut reply = Message {
+            is_reply: true,
+            hold: None,
+            ..probe
+        };
+        let last = self.last_probes.remove(&probe.series);
+        if let Some(last) = &last {
+            reply.hold = Some(last.hold);
+        }
+        if probe.is_for_clocks() {
+            reply.arrival = Some(last.map_or(0, |last| last.arrival));
+        }
+        reply
+    }
+
+    /// Counts one more reply, and returns whether it is within this second's limit.
+    fn count_against_rate_limit(&mut self) -> bool {
+        if self.second_began.elapsed() > Duration::from_secs(1) {
+            self.second_began = Instant::now();
+            self.replies_this_second = 0;
+            self.forget_finished_series();
         }
 
-        self.replies = self.replies.saturating_add(1);
-        self.replies <= MOST_REPLIES_PER_S
+        self.replies_this_second = self.replies_this_second.saturating_add(1);
+        self.replies_this_second <= MOST_REPLIES_PER_S
+    }
+
+    /// No further probe comes to fetch what was noted about the last one of a series.
+    fn forget_finished_series(&mut self) {
+        self.last_probes
+            .retain(|_, last| last.noted_at.elapsed() < LONGEST_SERIES);
     }
 }
 
@@ -217,44 +221,57 @@ impl Echo {
 mod tests {
     use std::net::UdpSocket;
 
+    use super::super::message;
     use super::*;
+
+    const SERIES: u64 = 5;
+
+    fn probe(sequence: u16) -> Message {
+        Message::probe(SERIES, sequence)
+    }
+
+    fn reply(sequence: u16) -> Message {
+        Message {
+            is_reply: true,
+            ..probe(sequence)
+        }
+    }
+
+    fn free_address() -> SocketAddr {
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        socket.local_addr().unwrap()
+    }
 
     #[test]
     fn answers_only_signed_probes_and_never_with_more_bytes() {
-        let address = UdpSocket::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap();
+        let address = free_address();
         let responder = Responder::new(address, Arc::default());
-        responder.open(&[7; 32]).unwrap();
-        let key = responder.key().unwrap();
+        responder.accept_key(&[7; 32], None).unwrap();
+        let key = responder.round_trip_key().unwrap();
         // Another collector's survey must not end ours.
-        responder.open(&[9; 32]).unwrap();
+        responder.accept_key(&[9; 32], None).unwrap();
 
-        let probe = |sequence| Message::probe(5, sequence);
-        let reply = |sequence| Message {
-            is_reply: true,
-            ..probe(sequence)
-        };
         let client = UdpSocket::bind("127.0.0.1:0").unwrap();
         client
             .set_read_timeout(Some(Duration::from_secs(30)))
             .unwrap();
-        for packet in [
+        let unanswered = [
             probe(1).sign(&message::key(&[8; 32])),
             reply(2).sign(&key),
             probe(3).sign(&key)[..30].to_vec(),
-            Message::clock_probe(5, 3).sign(&key),
+            Message::clock_probe(SERIES, 3).sign(&key),
             vec![],
-            probe(4).sign(&key),
-        ] {
+        ];
+        for packet in unanswered {
             client.send_to(&packet, address).unwrap();
         }
+        let sound = probe(4).sign(&key);
+        client.send_to(&sound, address).unwrap();
 
         // The responder works in order, so the first reply shows that the others got none.
         let mut buffer = [0; 256];
         let length = client.recv(&mut buffer).unwrap();
-        assert_eq!(length, probe(4).sign(&key).len());
+        assert_eq!(length, sound.len());
         assert_eq!(Message::verify(&buffer[..length], &key), Some(reply(4)));
     }
 }

@@ -1,4 +1,8 @@
-//! A socket on which the kernel times each packet at the driver, so that no scheduler is in the figure.
+//! A socket on which the kernel times each packet at the network driver, so that the agent's wait
+//! for a CPU is no part of a round trip.
+//!
+//! A packet that arrives comes with its timestamp. For a packet that leaves, the kernel puts the
+//! timestamp on the socket's *error queue* a moment later. Both are on the wall clock.
 
 use std::io::{self, IoSliceMut};
 use std::net::SocketAddr;
@@ -13,29 +17,55 @@ use nix::sys::socket::{
 };
 use socket2::{Domain, Socket, Type};
 
+/// The kernel turns timestamps on a moment after the first socket asks. A probe whose reply came
+/// before that is sent again after this wait, which is a judgement.
 const STAMPING_DELAY: Duration = Duration::from_millis(3);
+/// Room for any of our packets, and likewise for the timestamps that come with one.
+const BUFFER_BYTES: usize = 256;
 
-pub(super) struct Stamped(Socket);
+/// A UDP or ICMP socket with kernel timestamps turned on.
+pub(super) struct StampedSocket(Socket);
 
+/// A packet that was received, or an entry of the error queue.
 pub(super) struct Packet {
     pub bytes: Vec<u8>,
     pub from: Option<SocketAddr>,
-    /// Kernel timestamps are on the wall clock.
-    pub at: Option<SystemTime>,
+    /// `None` if the kernel was not timing packets yet.
+    pub timestamp: Option<SystemTime>,
 }
 
-/// A probe and its answer, as the kernel timed them.
+/// A probe and its reply, as the kernel timed them.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Trip {
+    /// When the probe left.
     pub left: SystemTime,
+    /// When the reply arrived.
     pub arrived: SystemTime,
+    /// The time between the two.
     pub took: Duration,
 }
 
-impl Stamped {
+impl Trip {
+    /// `None` if the wall clock was stepped meanwhile. That shows as a trip that is negative, or
+    /// longer than the whole wait since `started`.
+    fn checked(left: SystemTime, arrived: SystemTime, started: Instant) -> Option<Self> {
+        let took = arrived.duration_since(left).ok()?;
+        if took > started.elapsed() {
+            return None;
+        }
+        Some(Self {
+            left,
+            arrived,
+            took,
+        })
+    }
+}
+
+impl StampedSocket {
+    /// Turns timestamps on for `socket`.
     pub(super) fn new(socket: Socket) -> Result<Self> {
-        // Some drivers time no departure, among them those of Azure's accelerated NICs. The kernel's
-        // own timestamp, as it hands the packet over, then stands in.
+        // Some drivers time no departure, among them those of Azure's accelerated NICs. The
+        // kernel's own timestamp, as it hands the packet over, then stands in.
         let before_the_driver =
             TimestampingFlag::from_bits_retain(nix::libc::SOF_TIMESTAMPING_TX_SCHED);
         let flags = before_the_driver
@@ -48,6 +78,7 @@ impl Stamped {
         Ok(Self(socket))
     }
 
+    /// Opens a UDP socket at `address`. An IPv6 one takes IPv4 packets too.
     pub(super) fn udp(address: SocketAddr) -> Result<Self> {
         let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
         if address.is_ipv6() {
@@ -59,51 +90,56 @@ impl Stamped {
         Self::new(socket)
     }
 
+    /// The local port.
     pub(super) fn port(&self) -> Option<u16> {
         Some(self.0.local_addr().ok()?.as_socket()?.port())
     }
 
-    /// Returns whether the packet could leave. No route, a firewall or a full queue: to the survey
-    /// each is a lost probe.
+    /// Returns whether the packet could leave. The reason for a failure is not kept: no route, a
+    /// firewall and a full queue are each just a lost probe to the survey.
     pub(super) fn send(&self, bytes: &[u8], to: SocketAddr) -> bool {
-        // What is queued belongs to earlier packets.
-        self.departure();
+        // Timestamps that are still queued belong to earlier packets.
+        self.take_departure();
         self.0.send_to(bytes, &to.into()).is_ok()
     }
 
-    /// When the latest packet left: the last of its timestamps.
-    pub(super) fn departure(&self) -> Option<SystemTime> {
-        std::iter::from_fn(|| self.read(MsgFlags::MSG_ERRQUEUE).ok())
-            .filter_map(|packet| packet.at)
-            .last()
+    /// Empties the error queue, and returns when the latest packet left. A packet may have two
+    /// timestamps, of which the last is nearer to the wire.
+    pub(super) fn take_departure(&self) -> Option<SystemTime> {
+        let mut latest = None;
+        while let Ok(entry) = self.read(MsgFlags::MSG_ERRQUEUE) {
+            latest = entry.timestamp.or(latest);
+        }
+        latest
     }
 
-    /// The next packet before the deadline. Departures that are reported meanwhile go into `departed`.
+    /// Waits for the next packet, and returns `None` at the deadline.
+    ///
+    /// An entry on the error queue would end every wait at once, so the queue is emptied first.
+    /// The latest departure that was found there goes into `departed`.
     pub(super) fn receive(
         &self,
         deadline: Instant,
         departed: &mut Option<SystemTime>,
     ) -> io::Result<Option<Packet>> {
         loop {
-            *departed = self.departure().or(*departed);
+            *departed = self.take_departure().or(*departed);
             if let Ok(packet) = self.read(MsgFlags::empty()) {
                 return Ok(Some(packet));
             }
-            let Some(left) = deadline.checked_duration_since(Instant::now()) else {
+
+            let Some(time_left) = deadline.checked_duration_since(Instant::now()) else {
                 return Ok(None);
             };
-            match ppoll(
-                &mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)],
-                Some(left.into()),
-                None,
-            ) {
+            let readable = PollFd::new(self.0.as_fd(), PollFlags::POLLIN);
+            match ppoll(&mut [readable], Some(time_left.into()), None) {
                 Ok(_) | Err(Errno::EINTR) => {}
                 Err(error) => return Err(error.into()),
             }
         }
     }
 
-    /// Sends a probe and waits for the packet that `is_reply` accepts.
+    /// Sends a probe and waits for the packet that `is_reply` accepts. `None` is a lost probe.
     pub(super) fn round_trip(
         &self,
         probe: &[u8],
@@ -117,40 +153,36 @@ impl Stamped {
             return Ok(None);
         }
 
-        while let Some(packet) = self
-            .receive(started + timeout, &mut departed)?
-            .filter(|_| started.elapsed() < 2 * timeout)
-        {
+        while let Some(packet) = self.receive(started + timeout, &mut departed)? {
+            // A queued packet is returned even after the deadline, so a steady stream of other
+            // packets needs a limit of its own.
+            if started.elapsed() >= 2 * timeout {
+                break;
+            }
             if !is_reply(&packet.bytes) {
                 continue;
             }
-            let Some(arrived) = packet.at else {
-                // The kernel turns timestamps on a moment after the first socket asks. That is no lost probe.
+
+            let Some(arrived) = packet.timestamp else {
+                // Timestamps were not on yet. That is no lost probe, so it is repeated.
                 std::thread::sleep(STAMPING_DELAY);
                 self.send(probe, to);
                 departed = None;
                 continue;
             };
             let left = self
-                .departure()
+                .take_departure()
                 .or(departed)
                 .context("this kernel does not time packets as they leave")?;
-            // A step of the wall clock shows as a trip that is negative, or longer than the whole wait.
-            let took = arrived
-                .duration_since(left)
-                .ok()
-                .filter(|&took| took <= started.elapsed());
-            return Ok(took.map(|took| Trip {
-                left,
-                arrived,
-                took,
-            }));
+            return Ok(Trip::checked(left, arrived, started));
         }
         Ok(None)
     }
 
+    /// Takes one packet, or one entry of the error queue. Fails at once if there is none.
     fn read(&self, flags: MsgFlags) -> nix::Result<Packet> {
-        let (mut bytes, mut control) = (vec![0; 256], vec![0; 256]);
+        let mut bytes = vec![0; BUFFER_BYTES];
+        let mut control = vec![0; BUFFER_BYTES];
         let mut slices = [IoSliceMut::new(&mut bytes)];
         let message = recvmsg::<SockaddrStorage>(
             self.0.as_raw_fd(),
@@ -158,76 +190,71 @@ impl Stamped {
             Some(&mut control),
             flags | MsgFlags::MSG_DONTWAIT,
         )?;
-        let at = message.cmsgs()?.find_map(|control| match control {
-            ControlMessageOwned::ScmTimestampsns(stamps) => {
-                SystemTime::UNIX_EPOCH.checked_add(stamps.system.into())
-            }
-            _ => None,
-        });
-        let at = at.filter(|&at| at != SystemTime::UNIX_EPOCH);
-        let from = message.address.and_then(|from| {
-            from.as_sockaddr_in()
-                .map(|&v4| SocketAddr::from(v4))
-                .or_else(|| from.as_sockaddr_in6().map(|&v6| v6.into()))
-        });
+
+        let timestamp = timestamp_in(message.cmsgs()?);
+        let from = message.address.as_ref().and_then(socket_address);
         let length = message.bytes;
         bytes.truncate(length);
-        Ok(Packet { bytes, from, at })
+        Ok(Packet {
+            bytes,
+            from,
+            timestamp,
+        })
     }
 }
 
-/// Keeps timestamps on from one series to the next. Left on for good, they would cost every packet of the VM a little.
-#[derive(Default)]
-pub(super) struct Stamping(std::sync::Mutex<Option<tokio::task::AbortHandle>>);
+/// The software timestamp among a packet's control messages. The kernel gives zero for none.
+fn timestamp_in(mut controls: impl Iterator<Item = ControlMessageOwned>) -> Option<SystemTime> {
+    let timestamp = controls.find_map(|control| match control {
+        ControlMessageOwned::ScmTimestampsns(stamps) => {
+            SystemTime::UNIX_EPOCH.checked_add(stamps.system.into())
+        }
+        _ => None,
+    });
+    timestamp.filter(|&time| time != SystemTime::UNIX_EPOCH)
+}
 
-impl Stamping {
-    pub(super) fn prolong(&self) -> Result<()> {
-        let socket = Stamped::new(Socket::new(Domain::IPV4, Type::DGRAM, None)?)?;
-        let holder = tokio::spawn(async move {
-            tokio::time::sleep(Duration::from_secs(10)).await;
-            drop(socket);
-        });
-        let mut current = self
-            .0
-            .lock()
-            .unwrap_or_else(std::sync::PoisonError::into_inner);
-        current
-            .replace(holder.abort_handle())
-            .inspect(|earlier| earlier.abort());
-        Ok(())
+fn socket_address(address: &SockaddrStorage) -> Option<SocketAddr> {
+    match address.as_sockaddr_in() {
+        Some(&v4) => Some(v4.into()),
+        None => address.as_sockaddr_in6().map(|&v6| v6.into()),
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use nix::libc::{SOF_TIMESTAMPING_TX_SCHED, SOF_TIMESTAMPING_TX_SOFTWARE};
+    use nix::sys::socket::getsockopt;
+
     use super::*;
 
-    /// A probe that the socket sends to itself, with these ways of timing its departure.
-    fn trip_with(departures: u32) -> Result<Option<Trip>> {
+    /// A probe that the socket sends to itself, with some of its timestamp flags turned off.
+    fn trip_without(turned_off: u32) -> Result<Option<Trip>> {
         let socket = Socket::new(Domain::IPV4, Type::DGRAM, None)?;
         socket.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into())?;
         let address = socket.local_addr()?.as_socket().unwrap();
-        let stamped = Stamped::new(socket)?;
+        let stamped = StampedSocket::new(socket)?;
 
-        let all = nix::sys::socket::getsockopt(&stamped.0, sockopt::Timestamping)?.bits();
-        let either = nix::libc::SOF_TIMESTAMPING_TX_SCHED | nix::libc::SOF_TIMESTAMPING_TX_SOFTWARE;
-        let flags = TimestampingFlag::from_bits_retain(all & (departures | !either));
+        let all = getsockopt(&stamped.0, sockopt::Timestamping)?.bits();
+        let flags = TimestampingFlag::from_bits_retain(all & !turned_off);
         setsockopt(&stamped.0, sockopt::Timestamping, &flags)?;
         stamped.round_trip(b"probe", address, Duration::from_secs(30), |_| true)
     }
 
     #[test]
     fn a_driver_that_times_no_departure_still_gives_a_kernel_figure() {
+        let before = SystemTime::now();
+        let trip = trip_without(SOF_TIMESTAMPING_TX_SOFTWARE).unwrap().unwrap();
         assert!(
-            trip_with(nix::libc::SOF_TIMESTAMPING_TX_SCHED)
-                .unwrap()
-                .is_some()
+            before <= trip.left && trip.arrived <= SystemTime::now(),
+            "{trip:?}"
         );
     }
 
     #[test]
     fn a_probe_with_no_departure_time_is_refused() {
-        let error = trip_with(0).unwrap_err().to_string();
+        let both = SOF_TIMESTAMPING_TX_SCHED | SOF_TIMESTAMPING_TX_SOFTWARE;
+        let error = trip_without(both).unwrap_err().to_string();
         assert!(error.contains("as they leave"), "{error}");
     }
 }
