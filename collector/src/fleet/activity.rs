@@ -1,168 +1,168 @@
-//! Tells other work from our own, by the agents' counters.
+//! Tells what the VMs did between two snapshots of their counters, apart from Rackscope's own
+//! measuring. A disk benchmark is wrong if other work runs beside it, and also slows that work.
 
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
 
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
-use rackscope_wire::{Counters, GetCounters};
+use rackscope_wire::Counters;
 
-use super::Fleet;
+use super::agent::AgentId;
+use super::snapshot::Snapshot;
 use crate::config::Idle;
 
-/// Agents and the kernel count a read at different moments, so during a benchmark the two can be
-/// apart by two reads on each disk, and by a little of the whole.
+/// An agent and the kernel count a read at different moments. So during a benchmark their totals
+/// can be apart by two reads of 4 MiB on each disk.
 const IN_FLIGHT_BYTES: f64 = (8 << 20) as f64;
+/// They can also be apart by a little of the whole. This share is a judgement: a larger one would
+/// hide other work, and a smaller one would stop benchmarks for nothing.
 const ACCOUNTING_ERROR: f64 = 0.05;
-/// Once half have answered, a silence this long means that the rest are slow.
-const STRAGGLING: Duration = Duration::from_millis(500);
-
-pub(crate) struct Snapshot {
-    pub(super) readings: BTreeMap<usize, Reading>,
-}
-
-pub(super) struct Reading {
-    pub counters: Counters,
-    pub sent: Instant,
-    pub took: Duration,
-}
-
-impl Fleet {
-    /// Also renews the lease of `benchmark`.
-    pub(crate) async fn snapshot(&self, benchmark: Option<u64>) -> Snapshot {
-        let readings = self.read_counters(benchmark).filter_map(std::future::ready);
-        Snapshot {
-            readings: readings.collect().await,
-        }
-    }
-
-    /// The same without agents that are far slower than the rest, so that other work is still seen in time.
-    pub(super) async fn prompt_snapshot(&self, benchmark: u64) -> Snapshot {
-        let mut pending = self.read_counters(Some(benchmark));
-        let half = pending.len() / 2;
-        let mut readings = BTreeMap::new();
-        while pending.len() > half {
-            readings.extend(pending.next().await.flatten());
-        }
-        while let Ok(Some(reading)) = tokio::time::timeout(STRAGGLING, pending.next()).await {
-            readings.extend(reading);
-        }
-        Snapshot { readings }
-    }
-
-    fn read_counters(
-        &self,
-        benchmark: Option<u64>,
-    ) -> FuturesUnordered<impl Future<Output = Option<(usize, Reading)>>> {
-        let read = async move |number: usize, agent: &super::Agent| {
-            let sent = Instant::now();
-            let call = GetCounters { benchmark };
-            let counters = agent.call(&call, Duration::ZERO).await.ok()?;
-            let took = sent.elapsed();
-            Some((
-                number,
-                Reading {
-                    counters,
-                    sent,
-                    took,
-                },
-            ))
-        };
-        self.up()
-            .map(|(number, agent)| async move { read(number, agent).await })
-            .collect()
-    }
-}
+/// A share of the CPU's or a disk's time is taken over at least this long. The kernel counts time
+/// in steps, and in a very short span one step would look like a heavy load.
+const SHORTEST_SPAN_MS: f64 = 100.0;
 
 impl Snapshot {
-    fn since<'a>(
-        &'a self,
-        earlier: &'a Self,
-    ) -> impl Iterator<Item = (usize, &'a Counters, &'a Counters)> {
-        let pairs = self.readings.iter().filter_map(|(agent, now)| {
-            Some((
-                *agent,
-                &earlier.readings.get(agent)?.counters,
-                &now.counters,
-            ))
-        });
-        pairs.filter(|(_, then, now)| then.boot_id == now.boot_id && then.clock_us < now.clock_us)
-    }
-
-    /// An agent whose VM did other work since `earlier`, and what kind.
-    pub(crate) fn other_work(&self, earlier: &Self, limits: &Idle) -> Option<(usize, String)> {
-        // Agents in containers of one machine see each other's work in the counters.
-        let mut own = BTreeMap::<&str, (f64, f64, f64)>::new();
-        for (_, then, now) in self.since(earlier) {
-            let (bytes, cpu_ms, slack) = own.entry(&now.boot_id).or_default();
-            let read = now.own_disk_bytes.saturating_sub(then.own_disk_bytes) as f64;
-            *bytes += read;
-            *slack += if read > 0.0 {
-                IN_FLIGHT_BYTES * now.disks.len() as f64 + ACCOUNTING_ERROR * read
-            } else {
-                0.0
-            };
-            *cpu_ms += now.own_cpu_ms.saturating_sub(then.own_cpu_ms) as f64;
+    /// The first agent whose VM went over one of the `limits` since `earlier`, and by what, in
+    /// words such as "40 MB/s on its disks". `None` if all were idle.
+    pub(crate) fn other_work(&self, earlier: &Self, limits: &Idle) -> Option<(AgentId, String)> {
+        // Agents in containers on one machine see each other's work in the kernel's counters. So
+        // our own work is summed by kernel, which the boot id names.
+        let mut own_by_kernel = BTreeMap::<&str, OwnWork>::new();
+        for span in self.spans_since(earlier) {
+            own_by_kernel
+                .entry(&span.now.boot_id)
+                .or_default()
+                .add(&span);
         }
-        self.since(earlier).find_map(|(agent, then, now)| {
-            let (own_bytes, own_cpu_ms, slack) = own[now.boot_id.as_str()];
-            let seconds = (now.clock_us - then.clock_us) as f64 / 1e6;
-            let rise = |of: fn(&Counters) -> u64| of(now).saturating_sub(of(then)) as f64;
-            let disk_mb_s = (rise(|counters| counters.disks.iter().map(|disk| disk.bytes).sum())
-                - own_bytes
-                - slack)
-                / 1e6
-                / seconds;
-            let cpu_percent = 100.0 * (rise(|counters| counters.cpu_busy_ms) - own_cpu_ms)
-                / rise(|counters| counters.cpu_total_ms).max(100.0);
-            let disks = now.disks.iter().zip(&then.disks);
-            let busy_ms = disks
-                .map(|(now, then)| now.busy_ms.saturating_sub(then.busy_ms))
-                .max()
-                .unwrap_or(0);
-            let rates = [
-                (disk_mb_s, limits.disk_mb_s, " MB/s on its disks"),
-                (
-                    busy_ms as f64 / 10.0 / seconds.max(0.1),
-                    limits.disk_busy_percent,
-                    "% of a disk's time",
-                ),
-                (
-                    rise(|counters| counters.packets) / seconds,
-                    limits.packets_per_s,
-                    " packets a second",
-                ),
-                (cpu_percent, limits.cpu_percent, "% of its CPU"),
-            ];
-            rates
-                .into_iter()
-                .find(|(rate, limit, _)| rate > limit)
-                .map(|(rate, _, unit)| (agent, format!("{rate:.0}{unit}")))
-        })
+
+        for span in self.spans_since(earlier) {
+            let own = &own_by_kernel[span.now.boot_id.as_str()];
+            if let Some(excess) = span.describe_excess(own, limits) {
+                return Some((span.agent, excess));
+            }
+        }
+        None
     }
 
-    /// For each agent and disk, the bytes that real work moved and the milliseconds that the disk was busy with it.
+    /// What each disk did since `earlier`, on the VMs where no benchmark ran. An item has the
+    /// agent, the device, the bytes that it moved, and the milliseconds for which it was busy.
     pub(crate) fn real_work<'a>(
         &'a self,
         earlier: &'a Self,
-    ) -> impl Iterator<Item = (usize, &'a str, u64, u64)> {
-        let undisturbed = self
-            .since(earlier)
-            .filter(|(_, then, now)| then.own_disk_bytes == now.own_disk_bytes);
-        undisturbed.flat_map(|(agent, then, now)| {
-            let disks = now
-                .disks
-                .iter()
-                .zip(&then.disks)
-                .filter(|(now, then)| now.device == then.device);
-            disks.filter_map(move |(now, then)| {
-                Some((
-                    agent,
-                    now.device.as_str(),
-                    now.bytes.checked_sub(then.bytes)?,
-                    now.busy_ms.checked_sub(then.busy_ms)?,
-                ))
+    ) -> impl Iterator<Item = (AgentId, &'a str, u64, u64)> {
+        let mut work = Vec::new();
+        for span in self.spans_since(earlier) {
+            if span.then.own_disk_bytes != span.now.own_disk_bytes {
+                continue;
+            }
+            for (now, then) in span.now.disks.iter().zip(&span.then.disks) {
+                if now.device == then.device
+                    && let Some(bytes) = now.bytes.checked_sub(then.bytes)
+                    && let Some(busy_ms) = now.busy_ms.checked_sub(then.busy_ms)
+                {
+                    work.push((span.agent, now.device.as_str(), bytes, busy_ms));
+                }
+            }
+        }
+        work.into_iter()
+    }
+
+    /// The agents that are in both snapshots, and whose VMs have not rebooted in between.
+    fn spans_since<'a>(&'a self, earlier: &'a Self) -> impl Iterator<Item = Span<'a>> {
+        let spans = self.replies.iter().filter_map(|(&agent, reply)| {
+            Some(Span {
+                agent,
+                then: &earlier.replies.get(&agent)?.counters,
+                now: &reply.counters,
             })
+        });
+        spans.filter(|span| {
+            span.then.boot_id == span.now.boot_id && span.then.clock_us < span.now.clock_us
         })
+    }
+}
+
+/// What the agents under one kernel did themselves.
+#[derive(Default)]
+struct OwnWork {
+    disk_bytes: f64,
+    /// How much more than `disk_bytes` the kernel may have counted for the same reads.
+    disk_slack_bytes: f64,
+    cpu_ms: f64,
+}
+
+impl OwnWork {
+    fn add(&mut self, span: &Span<'_>) {
+        self.cpu_ms += span.rise(|counters| counters.own_cpu_ms);
+
+        let bytes = span.rise(|counters| counters.own_disk_bytes);
+        if bytes > 0.0 {
+            let disks = span.now.disks.len() as f64;
+            self.disk_bytes += bytes;
+            self.disk_slack_bytes += IN_FLIGHT_BYTES * disks + ACCOUNTING_ERROR * bytes;
+        }
+    }
+}
+
+/// One agent's counters at two moments.
+struct Span<'a> {
+    agent: AgentId,
+    then: &'a Counters,
+    now: &'a Counters,
+}
+
+impl Span<'_> {
+    /// Words for the first rate that is over its limit.
+    fn describe_excess(&self, own: &OwnWork, limits: &Idle) -> Option<String> {
+        let disk_mb_s = self.other_disk_mb_s(own);
+        if disk_mb_s > limits.disk_mb_s {
+            return Some(format!("{disk_mb_s:.0} MB/s on its disks"));
+        }
+
+        let busy_percent = self.busiest_disk_percent();
+        if busy_percent > limits.disk_busy_percent {
+            return Some(format!("{busy_percent:.0}% of a disk's time"));
+        }
+
+        let packets_per_s = self.rise(|counters| counters.packets) / self.seconds();
+        if packets_per_s > limits.packets_per_s {
+            return Some(format!("{packets_per_s:.0} packets a second"));
+        }
+
+        let cpu_percent = self.other_cpu_percent(own);
+        if cpu_percent > limits.cpu_percent {
+            return Some(format!("{cpu_percent:.0}% of its CPU"));
+        }
+        None
+    }
+
+    fn other_disk_mb_s(&self, own: &OwnWork) -> f64 {
+        let all_bytes = self.rise(|counters| counters.disks.iter().map(|disk| disk.bytes).sum());
+        (all_bytes - own.disk_bytes - own.disk_slack_bytes) / 1e6 / self.seconds()
+    }
+
+    /// This includes our own work, because busy time does not say whose work it was.
+    fn busiest_disk_percent(&self) -> f64 {
+        let disks = self.now.disks.iter().zip(&self.then.disks);
+        let busy_ms = disks
+            .map(|(now, then)| now.busy_ms.saturating_sub(then.busy_ms))
+            .max()
+            .unwrap_or(0);
+
+        // Ten milliseconds in each second are one percent.
+        busy_ms as f64 / 10.0 / self.seconds().max(SHORTEST_SPAN_MS / 1000.0)
+    }
+
+    fn other_cpu_percent(&self, own: &OwnWork) -> f64 {
+        let busy_ms = self.rise(|counters| counters.cpu_busy_ms) - own.cpu_ms;
+        let total_ms = self.rise(|counters| counters.cpu_total_ms);
+        100.0 * busy_ms / total_ms.max(SHORTEST_SPAN_MS)
+    }
+
+    fn seconds(&self) -> f64 {
+        (self.now.clock_us - self.then.clock_us) as f64 / 1e6
+    }
+
+    /// How much a counter rose. One that fell, as when the agent restarts, gives zero.
+    fn rise(&self, counter: fn(&Counters) -> u64) -> f64 {
+        counter(self.now).saturating_sub(counter(self.then)) as f64
     }
 }

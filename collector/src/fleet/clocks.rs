@@ -1,4 +1,8 @@
-//! Reads the clocks in rounds. In each, every VM exchanges a burst of probes with one reference VM.
+//! Has the agents compare their hardware counters, whose rates show which VMs share a host.
+//!
+//! One VM is the *reference*. In a *round*, every other VM exchanges a *burst* of probes with it.
+//! The rounds against one reference make a *series*, which the library's [`Clocks`] keeps and
+//! judges. `docs/clocks.md` has the method.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -9,29 +13,51 @@ use rackscope::names::some_of;
 use rackscope_wire::{Exchange, ExchangeTicks, OpenClock, Ticks, limits};
 use tokio::time::{Instant, timeout_at};
 
-use super::{Fleet, is_unknown_call};
+use super::agent::AgentId;
+use super::all_agents::Fleet;
+use super::random::random_bytes;
+use super::refusals::{Refusals, is_unknown_call};
 use crate::bar::Bar;
 use crate::console;
 
-/// A survey's burst takes a second. One of `watch` stands for a minute, so it is twice as long.
+/// With the uncounted probes, a survey's burst takes a second.
 const SURVEY_SAMPLES: u32 = 22;
+/// A burst of `watch` stands for a whole minute, so it is twice as long.
 const WATCH_SAMPLES: u32 = 47;
-/// Two probes warm up, and one finishes.
-const UNCOUNTED: u32 = 3;
-const INTERVAL: Duration = Duration::from_millis(40);
+/// Beyond the samples, an agent sends two probes to warm up and one to finish.
+const UNCOUNTED_PROBES: u32 = 3;
+/// A VM sends 25 probes a second, unless the cluster is large.
+const SHORTEST_INTERVAL: Duration = Duration::from_millis(40);
+/// An agent accepts no longer interval.
+const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
 /// Half of what an agent answers. In a large cluster each VM probes more slowly, to stay under it.
 const REFERENCE_PROBES_PER_S: u32 = 5000;
-const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
-/// If this many references get no answer through, UDP is closed everywhere.
+/// No more references are tried than this. It is a judgement: if no probe reaches any of them,
+/// UDP is taken to be closed everywhere.
 const MOST_TRIALS: usize = 3;
-/// Left of the limit for the last round's replies and for judging it.
-const MARGIN: Duration = Duration::from_millis(500);
+/// A survey stops this long before its limit, to leave time for judging the last round.
+const TIME_TO_FINISH: Duration = Duration::from_millis(500);
 
+/// One round: the burst of each agent that got any reply.
+type Bursts = BTreeMap<AgentId, Ticks>;
+
+/// A first round against a VM that might become the reference.
+struct Trial {
+    reference: AgentId,
+    /// The rate of its counter.
+    hz: u64,
+    bursts: Bursts,
+}
+
+/// Adds rounds to a series of clock readings.
 pub(crate) struct ClockReader {
+    /// `None` until a series has been started or handed in.
     pub clocks: Option<Clocks>,
-    samples: u32,
+    samples_per_burst: u32,
+    /// The agents sign their clock probes with it.
     key: [u8; 32],
-    refusals: BTreeMap<usize, String>,
+    /// An agent in here sends no burst until [`Self::remarks`] has reported it.
+    refusals: Refusals,
 }
 
 impl ClockReader {
@@ -39,54 +65,57 @@ impl ClockReader {
     pub(crate) fn new(clocks: Option<Clocks>) -> Result<Self> {
         Ok(Self {
             clocks,
-            samples: WATCH_SAMPLES,
-            key: super::random()?,
-            refusals: BTreeMap::new(),
+            samples_per_burst: WATCH_SAMPLES,
+            key: random_bytes()?,
+            refusals: Refusals::new(),
         })
     }
 
-    /// Reads until the groups are clear or the time is up. `None` if nothing could be read.
+    /// Reads rounds until it is clear which VMs' rates are equal, or for `clock.longest`. Returns
+    /// the series, or `None` if no round could be read. `samples` help to choose the reference.
     pub(crate) async fn survey(
         mut self,
         fleet: &Fleet,
         samples: Option<&RttSamples>,
         notes: &mut Vec<String>,
     ) -> Option<Clocks> {
-        self.samples = SURVEY_SAMPLES;
+        self.samples_per_burst = SURVEY_SAMPLES;
         let started = Instant::now();
         let mut bar = Bar::of_time("clocks", fleet.config.clock.longest);
+
         let mut has_read = false;
-        let reading = async {
-            if !self.read_round(fleet).await && !self.start_series(fleet, samples).await {
+        let read_until_clear = async {
+            // An earlier series goes on if its reference still works.
+            has_read = self.read_round(fleet).await || self.start_series(fleet, samples).await;
+            if !has_read {
                 return;
             }
-            has_read = true;
-            while !self.clocks.as_ref().is_some_and(Clocks::is_clear)
-                && self.read_round(fleet).await
-            {
+            while !self.is_clear() && self.read_round(fleet).await {
+                let seconds = started.elapsed().as_secs();
                 bar.report(format_args!(
-                    "  {} s, and the groups are not clear yet",
-                    started.elapsed().as_secs()
+                    "  {seconds} s, and the groups are not clear yet"
                 ));
             }
         };
-        // Running out of time is the usual end on a noisy network.
-        _ = timeout_at(started + fleet.config.clock.longest - MARGIN, reading).await;
+        // Running out of time is the usual end on a noisy network, and the rounds so far are kept.
+        let deadline = started + fleet.config.clock.longest - TIME_TO_FINISH;
+        _ = timeout_at(deadline, read_until_clear).await;
 
         notes.extend(self.remarks(fleet, has_read));
         if has_read { self.clocks } else { None }
     }
 
-    /// Adds a round to the series. Returns whether any VM reached its reference.
+    fn is_clear(&self) -> bool {
+        self.clocks.as_ref().is_some_and(Clocks::is_clear)
+    }
+
+    /// Adds a round to the series. Returns false if there is no series, or if no VM reached its
+    /// reference.
     pub(crate) async fn read_round(&mut self, fleet: &Fleet) -> bool {
-        let name = self.clocks.as_ref().map(Clocks::reference);
-        let Some((reference, _)) = fleet
-            .up()
-            .find(|(_, agent)| Some(agent.name.as_str()) == name)
-        else {
+        let Some(reference) = self.reference_if_up(fleet) else {
             return false;
         };
-        if self.open(fleet, reference).await.is_none() {
+        if self.open_reference(fleet, reference).await.is_none() {
             return false;
         }
 
@@ -98,106 +127,135 @@ impl ClockReader {
         true
     }
 
-    /// Replaces the series by one against the best reference that works. Returns whether one did.
+    fn reference_if_up(&self, fleet: &Fleet) -> Option<AgentId> {
+        let name = self.clocks.as_ref()?.reference();
+        let (id, _) = fleet.up().find(|(_, agent)| agent.name == name)?;
+        Some(id)
+    }
+
+    /// Replaces the series by a new one, with its first round. If no reference works, it returns
+    /// false and the old series stays.
     pub(crate) async fn start_series(
         &mut self,
         fleet: &Fleet,
         samples: Option<&RttSamples>,
     ) -> bool {
-        let mut best: Option<(usize, u64, BTreeMap<usize, Ticks>)> = None;
-        let mut trials = 0;
-        for reference in most_central_first(fleet, samples) {
-            let Some(hz) = self.open(fleet, reference).await else {
-                continue;
-            };
-            let bursts = self.exchange(fleet, reference).await;
-            let able = fleet.up().count().saturating_sub(1 + self.refusals.len());
-            let reached_most = 2 * bursts.len() >= able;
-            if bursts.len() > best.as_ref().map_or(0, |(.., bursts)| bursts.len()) {
-                best = Some((reference, hz, bursts));
-            }
-
-            trials += 1;
-            if reached_most || trials == MOST_TRIALS {
-                break;
-            }
-        }
-
-        let Some((reference, hz, bursts)) = best else {
+        let Some(trial) = self.choose_reference(fleet, samples).await else {
             return false;
         };
-        self.clocks = Some(Clocks::new(&fleet.agents[reference].name, hz));
-        self.record(fleet, &bursts);
+        self.clocks = Some(Clocks::new(&fleet.agents[trial.reference].name, trial.hz));
+        self.record(fleet, &trial.bursts);
         true
     }
 
-    /// Returns the rate of the reference's counter.
-    async fn open(&mut self, fleet: &Fleet, reference: usize) -> Option<u64> {
+    /// Tries VMs until half of the others reach one, or [`MOST_TRIALS`] are made. Returns the
+    /// trial in which most did, or `None` if none did in any.
+    async fn choose_reference(
+        &mut self,
+        fleet: &Fleet,
+        samples: Option<&RttSamples>,
+    ) -> Option<Trial> {
+        let mut best = None;
+        let mut most_reached = 0;
+        let mut trials = 0;
+        for reference in most_central_first(fleet, samples) {
+            let Some(hz) = self.open_reference(fleet, reference).await else {
+                continue;
+            };
+            let bursts = self.exchange(fleet, reference).await;
+            trials += 1;
+
+            let reached = bursts.len();
+            if reached > most_reached {
+                most_reached = reached;
+                best = Some(Trial {
+                    reference,
+                    hz,
+                    bursts,
+                });
+            }
+
+            let able_others = fleet.up().count().saturating_sub(1 + self.refusals.len());
+            if 2 * reached >= able_others || trials == MOST_TRIALS {
+                break;
+            }
+        }
+        best
+    }
+
+    /// Has an agent answer clock probes, and returns the rate of its counter. `None` if it cannot.
+    async fn open_reference(&mut self, fleet: &Fleet, reference: AgentId) -> Option<u64> {
         let call = |_| {
             let mut call = OpenClock::default();
             call.key = self.key;
             call
         };
-        let mut replies = fleet
+        let replies = fleet
             .ask(&[reference], Duration::ZERO, call, &mut self.refusals)
             .await;
-        Some(replies.remove(&reference)?.hz)
+        Some(replies.get(&reference)?.hz)
     }
 
-    /// By agent, the bursts in which any probe was answered.
-    async fn exchange(&mut self, fleet: &Fleet, reference: usize) -> BTreeMap<usize, Ticks> {
+    /// Has all the other agents send a burst to the reference at once.
+    async fn exchange(&mut self, fleet: &Fleet, reference: AgentId) -> Bursts {
         let Some(peer) = fleet.peer_address(reference) else {
-            return BTreeMap::new();
+            return Bursts::new();
         };
-        let mut others = fleet.everyone();
-        others.retain(|agent| *agent != reference && !self.refusals.contains_key(agent));
+        let mut others = fleet.up_ids();
+        others.retain(|id| *id != reference && !self.refusals.contains_key(id));
 
         let fair_interval = Duration::from_secs(others.len() as u64) / REFERENCE_PROBES_PER_S;
-        let interval = fair_interval.clamp(INTERVAL, LONGEST_INTERVAL);
+        let interval = fair_interval.clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
         let timeout = fleet.config.rtt.timeout;
         let call = |_| {
             let mut call = ExchangeTicks::new(peer, self.key);
-            call.samples = self.samples;
+            call.samples = self.samples_per_burst;
             call.interval_us = interval.as_micros() as u32;
             call.timeout_ms = timeout.as_millis() as u32;
             call
         };
 
         let slowest_probe = interval + timeout;
-        let cap = Duration::from_millis(limits::PROBING_MS.into()) + slowest_probe;
-        let longest = cap.min(slowest_probe * (self.samples + UNCOUNTED));
+        let agents_cap = Duration::from_millis(limits::PROBING_MS.into()) + slowest_probe;
+        let longest = agents_cap.min(slowest_probe * (self.samples_per_burst + UNCOUNTED_PROBES));
         let mut bursts = fleet.ask(&others, longest, call, &mut self.refusals).await;
         bursts.retain(|_, burst| !burst.exchanges.is_empty());
         bursts
     }
 
-    fn record(&mut self, fleet: &Fleet, bursts: &BTreeMap<usize, Ticks>) {
+    /// Adds one round to the series.
+    fn record(&mut self, fleet: &Fleet, bursts: &Bursts) {
         let Some(clocks) = &mut self.clocks else {
             return;
         };
         clocks.begin_round(console::unix_time());
-        for (&agent, burst) in bursts {
-            let exchanges: Vec<ClockExchange> = burst.exchanges.iter().map(as_exchange).collect();
-            clocks.record(&fleet.agents[agent].name, burst.hz, &exchanges);
+        for (&id, burst) in bursts {
+            let exchanges: Vec<ClockExchange> = burst.exchanges.iter().map(from_wire).collect();
+            clocks.record(&fleet.agents[id].name, burst.hz, &exchanges);
         }
     }
 
-    /// Who could not take part, and why. They are asked again after this.
+    /// Says who could not take part and why, and forgets it, so that they are asked again.
+    /// `has_read` is whether any round succeeded.
     pub(crate) fn remarks(&mut self, fleet: &Fleet, has_read: bool) -> Vec<String> {
         let refusals = std::mem::take(&mut self.refusals);
         let able = fleet.up().count().saturating_sub(refusals.len());
-        let (too_old, unable): (BTreeMap<_, _>, BTreeMap<_, _>) = refusals
+        let (too_old, unable): (Refusals, Refusals) = refusals
             .into_iter()
             .partition(|(_, refusal)| is_unknown_call(refusal));
 
         let mut remarks = fleet.explain("No clock reading from", unable);
         if !too_old.is_empty() {
-            let names = some_of(too_old.keys().map(|&agent| &fleet.agents[agent].name));
-            remarks.push(format!("No clock reading from {names}: the agent is of a release without clocks. Upgrade it."));
+            let names = some_of(too_old.keys().map(|&id| &fleet.agents[id].name));
+            remarks.push(format!(
+                "No clock reading from {names}: the agent is of a release without clocks. Upgrade \
+                 it."
+            ));
         }
         if !has_read && able > 1 {
             remarks.push(format!(
-                "No clock probe was answered, so clocks were not compared. Allow UDP port {} between the VMs.",
+                "No clock probe was answered, so clocks were not compared. Allow UDP port {} \
+                 between the VMs.",
                 fleet.config.port
             ));
         }
@@ -205,7 +263,7 @@ impl ClockReader {
     }
 }
 
-fn as_exchange(wire: &Exchange) -> ClockExchange {
+fn from_wire(wire: &Exchange) -> ClockExchange {
     let mut exchange = ClockExchange::default();
     exchange.sent = wire.sent;
     exchange.received = wire.received;
@@ -214,25 +272,25 @@ fn as_exchange(wire: &Exchange) -> ClockExchange {
     exchange
 }
 
-/// A reference near most VMs gives the shortest, and so the quietest, paths.
-fn most_central_first(fleet: &Fleet, samples: Option<&RttSamples>) -> Vec<usize> {
-    let mut agents = fleet.everyone();
-    let Some(samples) = samples else {
-        return agents;
-    };
-
-    let usual_rtt_us = |&agent: &usize| {
-        let own = samples
-            .names()
-            .iter()
-            .position(|name| *name == fleet.agents[agent].name)?;
-        let peers = 0..samples.names().len();
-        let mut rtts: Vec<u32> = peers
-            .filter_map(|peer| Some(samples.rtt_us(own, peer)? as u32))
-            .collect();
-        rtts.sort_unstable();
-        rtts.get(rtts.len() / 2).copied()
-    };
-    agents.sort_by_cached_key(|agent| usual_rtt_us(agent).unwrap_or(u32::MAX));
+/// The agents that are up, in the order in which to try them as the reference. One that is near
+/// most VMs gives the shortest paths, and so the least noise.
+fn most_central_first(fleet: &Fleet, samples: Option<&RttSamples>) -> Vec<AgentId> {
+    let mut agents = fleet.up_ids();
+    if let Some(samples) = samples {
+        agents.sort_by_cached_key(|&id| {
+            median_rtt_us(samples, &fleet.agents[id].name).unwrap_or(u32::MAX)
+        });
+    }
     agents
+}
+
+/// The median of a VM's round trips to the others. `None` if it has none.
+fn median_rtt_us(samples: &RttSamples, name: &str) -> Option<u32> {
+    let own = samples.names().iter().position(|known| known == name)?;
+    let mut rtts_us: Vec<u32> = (0..samples.names().len())
+        .filter_map(|peer| samples.rtt_us(own, peer))
+        .map(|rtt_us| rtt_us as u32)
+        .collect();
+    rtts_us.sort_unstable();
+    rtts_us.get(rtts_us.len() / 2).copied()
 }
