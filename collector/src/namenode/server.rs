@@ -1,52 +1,64 @@
-//! What is asked of one NameNode, or of a Router that stands for several. The queries are fixed here:
-//! fsck's flags act by their mere presence, so nothing that a user gives may become one.
-
-use std::collections::BTreeMap;
+//! The questions that are put to one NameNode, or to a Router that stands for several. Most are
+//! answered by a *bean*: a named set of facts on the server's `/jmx` page.
+//!
+//! All queries are fixed here. fsck's flags, among them `delete`, act by their mere presence, so
+//! nothing that a user gives may become one.
 
 use anyhow::{Context, Result, ensure};
 use rackscope::hadoop::{DataNode, read_datanodes};
 use rackscope_input::Source;
 use serde_json::{Map, Value};
 
-use super::members::{Member, Settings};
-use super::web::{Caller, NoSuchPage, WebPort};
+use super::member::Member;
+use super::settings::Settings;
+use super::web::{Caller, FSCK, NoSuchPage, WebPort};
 use crate::bar::{self, Extent, WatchedFsck};
 
+/// A client for one NameNode or Router.
 pub(crate) struct NameNode {
     pub(super) port: WebPort,
 }
 
+/// The `NameNodeStatus` bean.
 pub(crate) struct Status {
-    /// In lower case. Without high availability it is "active" too.
+    /// Such as "standby", in lower case. Without high availability it is "active". `None` if the
+    /// server does not say.
     pub state: Option<String>,
+    /// `HOST:PORT` for Hadoop's own client.
     pub(super) rpc_address: Option<String>,
 }
 
 impl Status {
-    /// Where the state is hidden, fsck itself will tell.
+    /// One that hides its state counts as active. If it is not, fsck will say so.
     pub(crate) fn is_active(&self) -> bool {
         self.state.as_deref().is_none_or(|state| state == "active")
     }
 }
 
-/// The `NameNodeInfo` bean.
+/// The `NameNodeInfo` bean, which lists the DataNodes.
 pub(crate) struct Info {
-    name: String,
-    text: String,
-    /// A Router gives a list in brackets.
+    /// Where it came from, for messages.
+    page_name: String,
+    json: String,
+    /// The id of its nameservice's block pool. A Router gives a list of them, in brackets.
     pub(super) pool: Option<String>,
 }
 
 impl Info {
+    /// Whether it came from a Router and not from a NameNode.
     pub(crate) fn is_router(&self) -> bool {
         self.pool.as_ref().is_some_and(|pool| pool.starts_with('['))
     }
 
+    /// The DataNodes, each marked as serving this block pool. A Router does not say which of its
+    /// pools a DataNode serves.
     pub(crate) fn datanodes(&self) -> Result<Vec<DataNode>> {
-        let mut datanodes = read_datanodes(Source::new(&self.name, self.text.as_bytes())?)?;
-        if !self.is_router() {
+        let mut datanodes = read_datanodes(Source::new(&self.page_name, self.json.as_bytes())?)?;
+        if let Some(pool) = &self.pool
+            && !self.is_router()
+        {
             for datanode in &mut datanodes {
-                datanode.pools.extend(self.pool.clone());
+                datanode.pools.push(pool.clone());
             }
         }
         Ok(datanodes)
@@ -54,34 +66,28 @@ impl Info {
 }
 
 impl NameNode {
+    /// Checks the address, and does not connect.
     pub(super) fn new(address: &str, caller: Caller) -> Result<Self> {
         let port = WebPort::new(address, caller)?;
         Ok(Self { port })
     }
 
-    /// Its web address.
+    /// A client for another NameNode, which asks as the same user.
+    pub(crate) fn peer(&self, address: &str) -> Result<Self> {
+        Self::new(address, self.port.caller.clone())
+    }
+
+    /// Its web address, for messages.
     pub(crate) fn name(&self) -> String {
         self.port.name()
     }
 
-    fn bean_text(&self, service: &str, name: &str) -> Result<String> {
-        let query = format!("Hadoop:service={service},name={name}");
-        self.port.text("jmx", &[("qry", &query)])
+    /// Whether `member`'s web address leads to this NameNode.
+    pub(crate) fn is(&self, member: &Member) -> bool {
+        member.is_at(&self.port.base)
     }
 
-    /// Null if there is no such bean.
-    fn parse_bean(&self, text: &str) -> Result<Value> {
-        let name = self.port.page_name("jmx");
-        let source = Source::new(&name, text.as_bytes())?;
-        let document = source.json()?.into_iter().next().unwrap_or_default();
-        ensure!(document["beans"].is_array(), "{name} is not Hadoop's JMX");
-        Ok(document["beans"][0].clone())
-    }
-
-    fn bean(&self, service: &str, name: &str) -> Result<Value> {
-        self.parse_bean(&self.bean_text(service, name)?)
-    }
-
+    /// Asks whether it is active. The answer is small, so this is the first thing to ask.
     pub(crate) fn status(&self) -> Result<Status> {
         let bean = self.bean("NameNode", "NameNodeStatus")?;
         Ok(Status {
@@ -90,13 +96,23 @@ impl NameNode {
         })
     }
 
+    /// Asks for its block pool and its DataNodes.
     pub(crate) fn info(&self) -> Result<Info> {
-        let text = self.bean_text("NameNode", "NameNodeInfo")?;
-        let bean = self.parse_bean(&text)?;
+        let json = self.fetch_bean("NameNode", "NameNodeInfo")?;
+        let bean = self.parse_bean(&json)?;
         Ok(Info {
-            name: self.port.page_name("jmx"),
+            page_name: self.port.page_name("jmx"),
             pool: bean["BlockPoolId"].as_str().map(str::to_owned),
-            text,
+            json,
+        })
+    }
+
+    /// Asks for the settings that it is running with.
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        let xml = self.port.text("conf", &[])?;
+        Settings::parse(&xml, self.port.base.clone()).with_context(|| {
+            let name = self.port.page_name("conf");
+            NoSuchPage(format!("{name} is not Hadoop's configuration"))
         })
     }
 
@@ -106,23 +122,29 @@ impl NameNode {
         Some(bean["StorageTypeStats"].as_array()?.len())
     }
 
-    /// The folders that have snapshots, without a slash at their end. A Router does not say.
+    /// The folders that have snapshots, without a slash at their end. A Router lists none.
     pub(super) fn snapshot_folders(&self) -> Result<Vec<String>> {
         let bean = match self.bean("NameNode", "SnapshotInfo") {
-            Err(error) if error.is::<NoSuchPage>() => Value::Null,
+            Err(error) if error.is::<NoSuchPage>() => return Ok(Vec::new()),
             bean => bean?,
         };
-        let listed = bean["SnapshottableDirectories"]
-            .as_array()
-            .into_iter()
-            .flatten();
-        let in_use = listed.filter(|folder| folder["snapshotNumber"].as_u64() > Some(0));
-        let paths = in_use.filter_map(|folder| folder["path"].as_str());
-        let folders = paths.map(|path| path.trim_end_matches('/').to_owned());
-        Ok(folders.collect())
+        let Some(listed) = bean["SnapshottableDirectories"].as_array() else {
+            return Ok(Vec::new());
+        };
+
+        let mut folders = Vec::new();
+        for folder in listed {
+            let has_snapshots = folder["snapshotNumber"]
+                .as_u64()
+                .is_some_and(|count| count > 0);
+            if has_snapshots && let Some(path) = folder["path"].as_str() {
+                folders.push(path.trim_end_matches('/').to_owned());
+            }
+        }
+        Ok(folders)
     }
 
-    /// The NameNodes that a Router knows, and whether each is active.
+    /// The NameNodes that a Router knows, each with whether it is active.
     pub(crate) fn routed_members(&self) -> Result<Vec<(Member, bool)>> {
         let bean = self.bean("Router", "FederationState")?;
         // The list is JSON inside a string.
@@ -131,31 +153,44 @@ impl NameNode {
             .and_then(|text| serde_json::from_str(text).ok())
             .with_context(|| format!("{} does not list its NameNodes", self.name()))?;
 
-        let member = |facts: &Value| {
-            let text = |key: &str| facts[key].as_str().filter(|text| !text.is_empty());
-            let scheme = text("webScheme").unwrap_or(self.port.base.scheme());
+        let mut members = Vec::new();
+        for facts in listed.values() {
+            let scheme = text_of(facts, "webScheme").unwrap_or(self.port.base.scheme());
+            let address = text_of(facts, "webAddress");
             let member = Member {
-                nameservice: text("nameserviceId").unwrap_or_default().to_owned(),
-                id: text("namenodeId").map(str::to_owned),
-                web_address: text("webAddress").map(|address| format!("{scheme}://{address}")),
+                nameservice: text_of(facts, "nameserviceId")
+                    .unwrap_or_default()
+                    .to_owned(),
+                id: text_of(facts, "namenodeId").map(str::to_owned),
+                web_address: address.map(|address| format!("{scheme}://{address}")),
             };
-            (member, text("state") == Some("ACTIVE"))
-        };
-        Ok(listed.values().map(member).collect())
+            let is_active = text_of(facts, "state") == Some("ACTIVE");
+            members.push((member, is_active));
+        }
+        Ok(members)
     }
 
+    /// Starts fsck, which lists every block under `subtree` with its replicas and changes nothing.
+    /// Reading the result moves a progress bar.
     pub(super) fn fsck(&self, subtree: &str, with_snapshots: bool) -> Result<Source<'static>> {
-        let mut query = vec![("path", subtree)];
-        query.extend(["files", "blocks", "locations", "openforwrite"].map(|flag| (flag, "1")));
+        let mut query = vec![
+            ("path", subtree),
+            ("files", "1"),
+            ("blocks", "1"),
+            ("locations", "1"),
+            ("openforwrite", "1"),
+        ];
         if with_snapshots {
             query.push(("includeSnapshots", "1"));
         }
+
         let extent = self.extent_of(subtree);
-        let body = WatchedFsck::new(self.port.get("fsck", &query)?, extent);
-        Ok(Source::new(&self.port.page_name("fsck"), body)?)
+        let body = WatchedFsck::new(self.port.get(FSCK, &query)?, extent);
+        Ok(Source::new(&self.port.page_name(FSCK), body)?)
     }
 
-    /// Asked only for a progress bar, which can do without.
+    /// How many blocks fsck will list, which is known only for the whole tree. It is asked only
+    /// for the progress bar, so a failure is no error.
     fn extent_of(&self, subtree: &str) -> Extent {
         if subtree != "/" || !bar::is_shown() {
             return Extent::Unknown;
@@ -168,26 +203,27 @@ impl NameNode {
             .map_or(Extent::Unknown, Extent::Blocks)
     }
 
-    /// The settings that it is running with.
-    pub(crate) fn settings(&self) -> Result<Settings> {
-        let text = self.port.text("conf", &[])?;
-        let document = roxmltree::Document::parse(&text).with_context(|| {
-            let name = self.port.page_name("conf");
-            NoSuchPage(format!("{name} is not Hadoop's configuration"))
-        })?;
-
-        let pair = |property: roxmltree::Node<'_, '_>| {
-            let field = |name: &str| {
-                let element = property.children().find(|child| child.has_tag_name(name))?;
-                element.text().map(str::to_owned)
-            };
-            Some((field("name")?, field("value")?))
-        };
-        let values: BTreeMap<String, String> = document
-            .root_element()
-            .children()
-            .filter_map(pair)
-            .collect();
-        Ok(Settings::new(values, self.port.base.clone()))
+    /// The bean's facts, or null if the server has no such bean.
+    fn bean(&self, service: &str, name: &str) -> Result<Value> {
+        self.parse_bean(&self.fetch_bean(service, name)?)
     }
+
+    fn fetch_bean(&self, service: &str, name: &str) -> Result<String> {
+        let query = format!("Hadoop:service={service},name={name}");
+        self.port.text("jmx", &[("qry", &query)])
+    }
+
+    /// The first bean of a `/jmx` page, or null if it has none.
+    fn parse_bean(&self, json: &str) -> Result<Value> {
+        let name = self.port.page_name("jmx");
+        let source = Source::new(&name, json.as_bytes())?;
+        let document = source.json()?.into_iter().next().unwrap_or_default();
+        ensure!(document["beans"].is_array(), "{name} is not Hadoop's JMX");
+        Ok(document["beans"][0].clone())
+    }
+}
+
+/// A field of a JSON object, if it is text that is not empty.
+fn text_of<'a>(object: &'a Value, key: &str) -> Option<&'a str> {
+    object[key].as_str().filter(|text| !text.is_empty())
 }

@@ -1,5 +1,8 @@
-//! A Hadoop server's web port. It is asked as simply as it allows: without a name, with one, or
-//! through Hadoop's own client, which has the Kerberos login and the private certificate authority.
+//! Fetches pages from a Hadoop server's web port, as simply as the server allows.
+//!
+//! It first asks without a name, then with a user's name, and last through Hadoop's own client,
+//! which has the Kerberos login and trusts the private certificate authority. What a port turned
+//! out to need is remembered for its later pages.
 
 use std::cell::{Cell, OnceCell};
 use std::io::Read;
@@ -7,77 +10,77 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
-use reqwest::blocking::Client;
+use reqwest::blocking::{Client, Response};
 use reqwest::{StatusCode, Url};
 
-use crate::console::Misuse;
+use super::address::web_address;
 use crate::hadoop_client::Fetcher;
 
-const CONNECTING: Duration = Duration::from_secs(5);
-const PROMPT_ANSWER: Duration = Duration::from_secs(15);
-/// For each read. fsck can pause for long on a busy NameNode.
-const FSCK_SILENCE: Duration = Duration::from_secs(600);
+/// The page that lists files and blocks. Unlike the others it can be huge, and slow to come.
+pub(super) const FSCK: &str = "fsck";
 
-/// The server answers, but has nothing of the kind. A gateway may pass on only some pages.
+// The timeouts are judgements, between waiting for a dead server and giving up on a busy one.
+const CONNECT_TIME: Duration = Duration::from_secs(5);
+/// For any page but fsck.
+const SMALL_PAGE_TIME: Duration = Duration::from_secs(15);
+/// For each read of fsck's output, which can pause for long on a busy NameNode.
+const FSCK_SILENCE: Duration = Duration::from_mins(10);
+/// A page that is kept in memory is cut off here, so that a faulty server cannot exhaust that.
+const LARGEST_TEXT_BYTES: u64 = 128 << 20;
+
+/// The error for a server that answers but has no such page. A gateway may pass on only some.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(super) struct NoSuchPage(pub String);
 
-/// Who asks.
+/// Who is asking.
 #[derive(Clone)]
 pub(super) struct Caller {
     /// The name to give where there is no Kerberos.
     pub user: String,
+    /// Hadoop's client. With `None`, a port that needs it cannot be read.
     pub fetcher: Option<Rc<Fetcher>>,
 }
 
+/// How a port is asked, the simplest first.
 #[derive(Clone, Copy, PartialEq)]
 enum Access {
     Anonymous,
+    /// With the user's name in the query, which Hadoop believes if it has no Kerberos.
     Named,
-    /// With why nothing simpler will do.
-    HadoopClient(&'static str),
+    /// `because` completes a sentence about the page, for an error message.
+    HadoopClient {
+        because: &'static str,
+    },
 }
 
+const UNTRUSTED_CERTIFICATE: Access = Access::HadoopClient {
+    because: "has a certificate that this machine does not trust",
+};
+const LOGIN: Access = Access::HadoopClient {
+    because: "needs a login",
+};
+
+/// The outcome of a direct request.
 enum Attempt {
     Answered(Box<dyn Read>),
+    /// It was refused, and this is what to try next.
     Needs(Access),
 }
 
+/// The web port of a NameNode, a Router or a DataNode.
 pub(super) struct WebPort {
+    /// The address to which a page's name is added.
     pub base: Url,
     pub caller: Caller,
+    /// Made on first use.
     client: OnceCell<Client>,
+    /// The simplest access that has not been refused yet.
     access: Cell<Access>,
 }
 
-pub(crate) fn web_address(address: &str) -> Result<Url> {
-    let full = if address.contains("://") {
-        address.to_owned()
-    } else {
-        format!("http://{address}")
-    };
-    let parsed = Url::parse(&full)
-        .ok()
-        .filter(|url| url.scheme().starts_with("http"));
-    let mut base = parsed.ok_or_else(|| {
-        Misuse(format!(
-            "{address} is not a web address. Give one like http://namenode:9870"
-        ))
-    })?;
-    base.set_query(None);
-    base.set_fragment(None);
-
-    // A pasted address may end in a page; a gateway's prefix stays.
-    let page = base.path().rsplit('/').next().unwrap_or_default();
-    let is_page = page.ends_with(".html") || ["", "fsck", "jmx", "conf"].contains(&page);
-    if is_page && let Ok(mut path) = base.path_segments_mut() {
-        path.pop();
-    }
-    Ok(base)
-}
-
 impl WebPort {
+    /// Checks the address, and does not connect.
     pub(super) fn new(address: &str, caller: Caller) -> Result<Self> {
         Ok(Self {
             base: web_address(address)?,
@@ -87,26 +90,29 @@ impl WebPort {
         })
     }
 
-    /// Without any password that the address holds.
+    /// The address for messages, which leaves out any password that was in it.
     pub(super) fn name(&self) -> String {
         self.base.origin().ascii_serialization()
     }
 
+    /// The address of a page, for messages.
     pub(super) fn page_name(&self, page: &str) -> String {
         format!("{}/{page}", self.name())
     }
 
+    /// Opens a page, to be read as it arrives. Each refusal leads to the next kind of [`Access`].
     pub(super) fn get(&self, page: &str, query: &[(&str, &str)]) -> Result<Box<dyn Read>> {
         loop {
-            if let Access::HadoopClient(need) = self.access.get() {
+            if let Access::HadoopClient { because } = self.access.get() {
                 return self.get_through_hadoop(page, query).map_err(|error| {
                     anyhow!(
-                        "{} {need}, and Hadoop's client could not fetch it: {error:#}. Run this where `hdfs fsck` \
-                         works, with a ticket or --keytab; see docs/security.md",
+                        "{} {because}, and Hadoop's client could not fetch it: {error:#}. Run this \
+                         where `hdfs fsck` works, with a ticket or --keytab; see docs/security.md",
                         self.page_name(page)
                     )
                 });
             }
+
             match self.get_directly(page, query)? {
                 Attempt::Answered(body) => return Ok(body),
                 Attempt::Needs(access) => self.access.set(access),
@@ -114,12 +120,11 @@ impl WebPort {
         }
     }
 
-    /// A page that is small enough to keep.
+    /// Reads the whole of a page that is small enough to keep.
     pub(super) fn text(&self, page: &str, query: &[(&str, &str)]) -> Result<String> {
-        const LARGEST_BYTES: u64 = 128 << 20;
         let mut text = String::new();
         self.get(page, query)?
-            .take(LARGEST_BYTES)
+            .take(LARGEST_TEXT_BYTES)
             .read_to_string(&mut text)
             .with_context(|| format!("cannot read {}", self.page_name(page)))?;
         Ok(text)
@@ -138,72 +143,85 @@ impl WebPort {
 
     fn get_through_hadoop(&self, page: &str, query: &[(&str, &str)]) -> Result<Box<dyn Read>> {
         let fetcher = self.caller.fetcher.as_ref().context("it is not in use")?;
+
+        // Hadoop's client would not use a name and password in the address, and might repeat them
+        // in a message. Clearing them cannot fail for an HTTP address.
         let mut url = self.url(page, query);
-        // Hadoop's client would not use them, and might repeat them in a message. An http address always takes this.
         _ = url.set_username("");
         _ = url.set_password(None);
         Ok(Box::new(fetcher.page(url.as_str())?))
     }
 
+    /// Makes one request of our own, with the present [`Access`].
     fn get_directly(&self, page: &str, query: &[(&str, &str)]) -> Result<Attempt> {
-        const UNTRUSTED: Access =
-            Access::HadoopClient("has a certificate that this machine does not trust");
+        let client = match self.client() {
+            Ok(client) => client,
+            // The machine has no certificate store.
+            Err(_) if self.base.scheme() == "https" => {
+                return Ok(Attempt::Needs(UNTRUSTED_CERTIFICATE));
+            }
+            Err(error) => return Err(error),
+        };
+
+        let mut parameters = self.identity_parameters(page);
+        parameters.extend(query);
+        let mut request = client.get(self.url(page, &parameters));
+        if page != FSCK {
+            request = request.timeout(SMALL_PAGE_TIME);
+        }
+
+        match request.send() {
+            Ok(response) => self.judge_response(page, response),
+            Err(error) => self.judge_failure(page, error),
+        }
+    }
+
+    /// The part of the query that says who is asking. fsck has a parameter of its own for that.
+    fn identity_parameters(&self, page: &str) -> Vec<(&str, &str)> {
         let user = self.caller.user.as_str();
         let mut parameters = Vec::new();
-        if page == "fsck" {
+        if page == FSCK {
             parameters.push(("ugi", user));
         }
         if self.access.get() == Access::Named {
             parameters.push(("user.name", user));
         }
-        parameters.extend(query);
+        parameters
+    }
 
-        let client = match self.client() {
-            Ok(client) => client,
-            // The machine has no certificate store.
-            Err(_) if self.base.scheme() == "https" => return Ok(Attempt::Needs(UNTRUSTED)),
-            Err(error) => return Err(error),
-        };
-        let mut request = client.get(self.url(page, &parameters));
-        if page != "fsck" {
-            request = request.timeout(PROMPT_ANSWER);
-        }
-        let response = match request.send() {
-            Ok(response) => response,
-            Err(error) => {
-                let error = anyhow::Error::from(error.without_url());
-                if error
-                    .root_cause()
-                    .to_string()
-                    .to_lowercase()
-                    .contains("certificate")
-                {
-                    return Ok(Attempt::Needs(UNTRUSTED));
-                }
-                return Err(error.context(format!("cannot reach {}", self.page_name(page))));
-            }
-        };
-
-        match (response.status(), self.access.get()) {
-            (StatusCode::OK, _) => Ok(Attempt::Answered(Box::new(response))),
-            (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, Access::Anonymous) => {
+    /// Tells a refusal that another kind of access may overcome from a final error.
+    fn judge_response(&self, page: &str, response: Response) -> Result<Attempt> {
+        let status = response.status();
+        let was_anonymous = self.access.get() == Access::Anonymous;
+        match status {
+            StatusCode::OK => Ok(Attempt::Answered(Box::new(response))),
+            StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN if was_anonymous => {
                 Ok(Attempt::Needs(Access::Named))
             }
-            // With Kerberos on and no SPNEGO on the web port, this is how fsck refuses a stranger.
-            (StatusCode::INTERNAL_SERVER_ERROR, Access::Anonymous) if page == "fsck" => {
+            StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => Ok(Attempt::Needs(LOGIN)),
+            // This is how fsck refuses a stranger where Kerberos is on, but not on the web port.
+            StatusCode::INTERNAL_SERVER_ERROR if was_anonymous && page == FSCK => {
                 Ok(Attempt::Needs(Access::Named))
             }
-            (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, _) => {
-                Ok(Attempt::Needs(Access::HadoopClient("needs a login")))
-            }
-            (status @ StatusCode::NOT_FOUND, _) => {
+            StatusCode::NOT_FOUND => {
                 bail!(NoSuchPage(format!(
                     "{} answers {status}",
                     self.page_name(page)
                 )))
             }
-            (status, _) => bail!("{} answers {status}", self.page_name(page)),
+            _ => bail!("{} answers {status}", self.page_name(page)),
         }
+    }
+
+    /// Of the failures to get any response, Hadoop's client can help only with a certificate.
+    fn judge_failure(&self, page: &str, error: reqwest::Error) -> Result<Attempt> {
+        // The address may hold a password.
+        let error = anyhow::Error::from(error.without_url());
+        let cause = error.root_cause().to_string().to_lowercase();
+        if cause.contains("certificate") {
+            return Ok(Attempt::Needs(UNTRUSTED_CERTIFICATE));
+        }
+        Err(error.context(format!("cannot reach {}", self.page_name(page))))
     }
 
     fn client(&self) -> Result<&Client> {
@@ -211,17 +229,18 @@ impl WebPort {
             return Ok(client);
         }
 
-        // Only the first call installs it.
+        // The process needs a TLS provider. This fails harmlessly if it has one already.
         _ = rackscope_wire::crypto().install_default();
         let mut builder = Client::builder()
             .no_proxy()
             .redirect(reqwest::redirect::Policy::none())
-            .connect_timeout(CONNECTING)
+            .connect_timeout(CONNECT_TIME)
             .timeout(FSCK_SILENCE);
         // Plain HTTP must work on a machine that has no certificate store.
         if self.base.scheme() == "http" {
             builder = builder.tls_certs_only([]);
         }
+
         let client = builder.build()?;
         Ok(self.client.get_or_init(|| client))
     }
