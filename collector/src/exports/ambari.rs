@@ -1,7 +1,8 @@
-//! The body of Ambari's `PUT /api/v1/clusters/NAME/hosts`.
+//! The racks for Ambari, as the body of its `PUT /api/v1/clusters/NAME/hosts`. What Ambari calls a
+//! host is a VM to us.
 //!
-//! Its parser takes a list of requests if the first byte is `[`, and each picks its hosts by a query. A
-//! request without a query would set the rack of every host in the cluster.
+//! Its parser takes a list of requests if the first byte is `[`. Each request picks its hosts by a
+//! query, and one without a query would set the rack of every host in the cluster.
 
 use std::collections::BTreeMap;
 
@@ -9,28 +10,57 @@ use serde_json::{Value, json};
 
 use super::place::Place;
 
+/// What the VMs of one request have in common.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Request {
+    rack_path: String,
+    /// Ambari's name for what the query picks them by: `host_name` or `ip`.
+    property: &'static str,
+}
+
+impl Request {
+    fn to_json(&self, values: &[String]) -> Value {
+        let query = format!("Hosts/{}.in({})", self.property, values.join(","));
+        json!({
+            "RequestInfo": { "query": query },
+            "Body": { "Hosts": { "rack_info": self.rack_path } },
+        })
+    }
+}
+
+/// The file's text. A VM whose rack is not known is left out.
 pub(super) fn requests(places: &[Place<'_>]) -> String {
-    let mut hosts = BTreeMap::<(&str, &str), Vec<String>>::new();
+    let mut values_by_request = BTreeMap::<Request, Vec<String>>::new();
     for place in places {
-        let Some(rack) = &place.rack else {
+        let Some(rack_path) = place.rack_path() else {
             continue;
         };
-        // Ambari knows a host by its full name. Without that, an address is surer than a short name.
-        let names = place.host_names();
-        let addresses = place.addresses();
-        if addresses.is_empty() || names.iter().any(|name| name.contains('.')) {
-            hosts.entry((rack, "host_name")).or_default().extend(names);
-        } else {
-            hosts.entry((rack, "ip")).or_default().extend(addresses);
+        let (property, values) = identify(place);
+        if !values.is_empty() {
+            let request = Request {
+                rack_path,
+                property,
+            };
+            values_by_request.entry(request).or_default().extend(values);
         }
     }
-    hosts.retain(|_, values| !values.is_empty());
 
-    let request = |((rack, property), values): ((&str, &str), Vec<String>)| {
-        json!({
-            "RequestInfo": { "query": format!("Hosts/{property}.in({})", values.join(",")) },
-            "Body": { "Hosts": { "rack_info": format!("/{rack}") } },
-        })
-    };
-    format!("{:#}\n", hosts.into_iter().map(request).collect::<Value>())
+    let list: Value = values_by_request
+        .iter()
+        .map(|(request, values)| request.to_json(values))
+        .collect();
+    format!("{list:#}\n")
+}
+
+/// The property to pick a VM by, and the values that it may have. Ambari knows a host by its full
+/// name. If we do not know that, an address is surer than a short name.
+fn identify(place: &Place<'_>) -> (&'static str, Vec<String>) {
+    let names = place.dns_names();
+    let addresses = place.addresses();
+    let has_full_name = names.iter().any(|name| name.contains('.'));
+    if has_full_name || addresses.is_empty() {
+        ("host_name", names)
+    } else {
+        ("ip", addresses)
+    }
 }

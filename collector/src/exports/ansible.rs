@@ -1,87 +1,121 @@
-//! An Ansible inventory with each VM's place as variables, and a group for each zone, rack and host.
+//! An Ansible inventory. It has each VM's zone, rack and host as variables, and a group for each
+//! zone, rack and host.
 //!
-//! Ansible reads YAML 1.1, where a bare `no` or `010` is not text, and it runs templates that it finds
-//! in values. So every name is brought into a plain alphabet, and quoted.
+//! Ansible reads YAML 1.1, where a bare `no` or `010` is not text, and it runs any template that it
+//! finds in a value. So every name is brought into a plain alphabet, and quoted.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv6Addr;
 
-use rackscope::names::split_port;
 use rackscope::topology::{Machine, Topology};
 
-use super::place::{Place, is_plain};
-use super::words::Words;
+use super::place::{Place, without_port};
+use super::spelling::{Spellings, to_plain};
 
+/// The file's text. VMs that could not be placed are listed too, without variables.
 pub(super) fn inventory(places: &[Place<'_>], topology: &Topology) -> String {
     let machines = places
         .iter()
         .map(|place| place.machine)
         .chain(&topology.unplaced);
-    let names = Words::new(machines.map(bare_name), host_name);
+    let names = Spellings::new(machines.map(bare_name), inventory_name);
 
-    let mut lines = vec![
-        "# Written by Rackscope. A VM has no variable for a level that is not known.".to_owned(),
-        "all:".to_owned(),
-        "  children:".to_owned(),
-        "    rackscope:".to_owned(),
-        "      vars:".to_owned(),
-        format!(
-            "        rackscope_racks_verdict: \"{}\"",
-            topology.verdict.racks
-        ),
-        format!(
-            "        rackscope_hosts_verdict: \"{}\"",
-            topology.verdict.hosts
-        ),
-        "      hosts:".to_owned(),
-    ];
-
-    let mut groups = BTreeMap::<String, Vec<&str>>::new();
-    // Two DataNodes on one VM differ only in their port.
-    let mut listed = BTreeSet::new();
+    let mut inventory = Inventory::new(topology);
     for place in places {
-        let name = names.of(bare_name(place.machine));
-        if !listed.insert(name) {
-            continue;
+        inventory.add_vm(names.of(bare_name(place.machine)), Some(place));
+    }
+    for machine in &topology.unplaced {
+        inventory.add_vm(names.of(bare_name(machine)), None);
+    }
+    inventory.finish()
+}
+
+/// The file as it is being written.
+struct Inventory<'a> {
+    lines: Vec<String>,
+    /// The names of the VMs that are in `lines`.
+    listed: BTreeSet<&'a str>,
+    /// The VMs of each group, such as `rack_rack1`.
+    groups: BTreeMap<String, Vec<&'a str>>,
+}
+
+impl<'a> Inventory<'a> {
+    /// Begins the group `rackscope`, which has all the VMs.
+    fn new(topology: &Topology) -> Self {
+        let verdict = &topology.verdict;
+        let lines = vec![
+            "# Written by Rackscope. A VM has no variable for a level that is not known."
+                .to_owned(),
+            "all:".to_owned(),
+            "  children:".to_owned(),
+            "    rackscope:".to_owned(),
+            "      vars:".to_owned(),
+            format!("        rackscope_racks_verdict: \"{}\"", verdict.racks),
+            format!("        rackscope_hosts_verdict: \"{}\"", verdict.hosts),
+            "      hosts:".to_owned(),
+        ];
+        Self {
+            lines,
+            listed: BTreeSet::new(),
+            groups: BTreeMap::new(),
         }
-        lines.push(format!("        \"{name}\":"));
+    }
+
+    /// Lists a VM with its variables, and notes its groups.
+    fn add_vm(&mut self, name: &'a str, place: Option<&Place<'_>>) {
+        // Two DataNodes on one VM differ only in their port, and are one host to Ansible.
+        if !self.listed.insert(name) {
+            return;
+        }
+        self.lines.push(format!("        \"{name}\":"));
+
+        let Some(place) = place else {
+            return;
+        };
         if let Some(address) = place.addresses().first() {
-            lines.push(format!("          rackscope_address: \"{address}\""));
+            self.add_variable("address", address);
         }
-        for (level, value) in place.levels() {
-            if let Some(value) = value {
-                lines.push(format!("          rackscope_{level}: \"{value}\""));
-                groups
-                    .entry(format!("{level}_{value}"))
-                    .or_default()
-                    .push(name);
+        for level in place.levels() {
+            if let Some(value) = level.value {
+                self.add_variable(level.key, value);
+                let group = format!("{}_{value}", level.key);
+                self.groups.entry(group).or_default().push(name);
             }
         }
     }
-    for machine in &topology.unplaced {
-        let name = names.of(bare_name(machine));
-        if listed.insert(name) {
-            lines.push(format!("        \"{name}\":"));
-        }
+
+    fn add_variable(&mut self, key: &str, value: &str) {
+        self.lines
+            .push(format!("          rackscope_{key}: \"{value}\""));
     }
 
-    let group_names = Words::new(groups.keys().map(String::as_str), |group| {
-        group.replace(|c: char| !c.is_ascii_alphanumeric(), "_")
-    });
-    for (group, members) in &groups {
-        lines.push(format!("    {}:", group_names.of(group)));
-        lines.push("      hosts:".to_owned());
-        lines.extend(members.iter().map(|name| format!("        \"{name}\":")));
+    /// Adds the groups of the zones, racks and hosts, and returns the text.
+    fn finish(mut self) -> String {
+        let group_names = Spellings::new(self.groups.keys().map(String::as_str), group_name);
+        for (group, members) in &self.groups {
+            self.lines.push(format!("    {}:", group_names.of(group)));
+            self.lines.push("      hosts:".to_owned());
+            for name in members {
+                self.lines.push(format!("        \"{name}\":"));
+            }
+        }
+        self.lines.join("\n") + "\n"
     }
-    lines.join("\n") + "\n"
 }
 
 fn bare_name(machine: &Machine) -> &str {
-    split_port(&machine.name).0
+    without_port(&machine.name)
 }
 
-fn host_name(name: &str) -> String {
-    if name.parse::<std::net::Ipv6Addr>().is_ok() {
+/// An IPv6 address keeps its colons, so that Ansible can still connect to it.
+fn inventory_name(name: &str) -> String {
+    if name.parse::<Ipv6Addr>().is_ok() {
         return name.to_owned();
     }
-    name.replace(|c| !is_plain(c), "_")
+    to_plain(name)
+}
+
+/// A group's name may have only letters, digits and underscores.
+fn group_name(group: &str) -> String {
+    group.replace(|c: char| !c.is_ascii_alphanumeric(), "_")
 }

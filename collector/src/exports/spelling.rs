@@ -1,33 +1,48 @@
-//! Names in the narrow alphabets of other tools. Two racks must not become one on the way.
+//! Spells names in the narrow alphabets of other tools, without making two names into one. If
+//! `rack 1` and `rack/1` both became `rack_1`, two racks would be taken for the same.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(super) struct Words(BTreeMap<String, String>);
+/// Whether a character is safe in all the exports: in YAML, a shell script, a URL and a query.
+pub(super) fn is_plain(c: char) -> bool {
+    c.is_ascii_alphanumeric() || "._-".contains(c)
+}
 
-impl Words {
-    /// A name that `spell` leaves alone keeps its spelling. Another gets a number if its new spelling is taken.
+/// Puts an underscore for each character that is not plain.
+pub(super) fn to_plain(name: &str) -> String {
+    name.replace(|c| !is_plain(c), "_")
+}
+
+/// A distinct spelling for each of a set of names.
+pub(super) struct Spellings(BTreeMap<String, String>);
+
+impl Spellings {
+    /// A name that `respell` leaves alone keeps its spelling. Any other gets `_2`, `_3` and so on
+    /// added if its new spelling is taken.
     pub(super) fn new<'a>(
         names: impl Iterator<Item = &'a str>,
-        spell: impl Fn(&str) -> String,
+        respell: impl Fn(&str) -> String,
     ) -> Self {
         let names: BTreeSet<&str> = names.collect();
         let mut taken: BTreeSet<String> = names.iter().map(|&name| name.to_owned()).collect();
 
-        let mut words = BTreeMap::new();
+        let mut spellings = BTreeMap::new();
         for name in names {
-            let stem = spell(name);
-            let mut word = stem.clone();
+            let stem = respell(name);
+            let mut spelling = stem.clone();
             let mut number = 1;
-            while word != name && !taken.insert(word.clone()) {
+            while spelling != name && taken.contains(&spelling) {
                 number += 1;
-                word = format!("{stem}_{number}");
+                spelling = format!("{stem}_{number}");
             }
-            words.insert(name.to_owned(), word);
+
+            taken.insert(spelling.clone());
+            spellings.insert(name.to_owned(), spelling);
         }
-        Self(words)
+        Self(spellings)
     }
 
-    /// The name must be one of those that it was made with.
+    /// The spelling of `name`, which must be one of the names that this was made with.
     pub(super) fn of(&self, name: &str) -> &str {
         &self.0[name]
     }
