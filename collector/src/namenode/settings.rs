@@ -7,6 +7,7 @@ use reqwest::Url;
 use roxmltree::{Document, Node};
 
 use super::member::Member;
+use crate::flag_values;
 
 /// A running NameNode's configuration.
 pub(crate) struct Settings {
@@ -51,7 +52,7 @@ impl Settings {
     /// the number is a power of 1,024.
     pub(super) fn balancer_bandwidth(&self) -> Option<u64> {
         let value = self.value("dfs.datanode.balance.bandwidthPerSec")?;
-        crate::cli::bytes(value).ok().filter(|&bytes| bytes > 0)
+        flag_values::bytes(value).ok().filter(|&bytes| bytes > 0)
     }
 
     /// The NameNodes of this cluster's own nameservices. Those of other clusters may be listed too,

@@ -9,7 +9,7 @@ use rackscope::topology::Topology;
 
 use crate::console::count;
 use crate::folder::Contents;
-use crate::publish::rows_by_node;
+use crate::overview::rows_by_node;
 
 /// With more VMs than this the usual share is under 1%, so shares get a second decimal.
 const MOST_NODES_WITH_ONE_DECIMAL: usize = 100;

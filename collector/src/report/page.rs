@@ -15,7 +15,7 @@ use super::tree::Tree;
 use super::{certainty, findings, next_steps, witnesses};
 use crate::console;
 use crate::folder::{self, Change, Contents};
-use crate::publish;
+use crate::overview;
 
 /// All that the template shows. A section whose field is `None` is left out.
 #[derive(Template)]
@@ -94,7 +94,7 @@ pub(crate) fn put(
 
     let page = Page {
         topology,
-        shape: publish::shape(topology),
+        shape: overview::shape(topology),
         written_at: console::timestamp(console::unix_time()),
         findings,
         tone: certainty::tone(topology, plan),
@@ -122,7 +122,7 @@ fn notes(topology: &Topology, witnesses: &Witnesses, plan: Option<&Summary>) -> 
     }
     notes.extend_from_slice(&topology.notes);
 
-    for caution in publish::cautions(topology, witnesses) {
+    for caution in overview::cautions(topology, witnesses) {
         if !notes.contains(&caution) {
             notes.push(caution);
         }
