@@ -26,7 +26,7 @@ impl<'a> Admissions<'a> {
             Ok(datanodes) => datanodes,
             Err(error) => {
                 notes.push(format!(
-                    "hosts.json was not checked against the DataNodes: {error:#}."
+                    "hosts.json was not checked against the DataNodes: {error:#}. HDFS refuses any DataNode that the file omits, so run `rackscope export --namenode URL` before you use it."
                 ));
                 Vec::new()
             }

@@ -33,7 +33,7 @@ struct Arguments {
     /// Print one JSON object on stdout; progress stays on stderr
     #[arg(long, global = true, help_heading = "Global options")]
     json: bool,
-    /// The code page of input that is not UTF-8 or UTF-16, such as windows-1252
+    /// The character encoding of input files that are not UTF-8 or UTF-16, such as windows-1252
     #[arg(
         long,
         global = true,

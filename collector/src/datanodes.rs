@@ -11,7 +11,7 @@ use crate::namenode::{Cluster, Detail, NameNodeArguments};
 /// The flags that say where to learn about the DataNodes.
 #[derive(Clone, Default, clap::Args)]
 pub(crate) struct ClusterArguments {
-    /// The output of `hdfs dfsadmin -report`; - for standard input
+    /// The saved output of `hdfs dfsadmin -report`, which lists the DataNodes; - for standard input
     #[arg(long, value_name = "FILE")]
     pub dfs_report: Option<PathBuf>,
     #[command(flatten)]

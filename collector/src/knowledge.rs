@@ -62,7 +62,7 @@ impl Knowledge {
             return None;
         }
         Some(
-            "These labels replace those of the last survey. To add to them, give both files."
+            "These labels replace those of the last survey, some of which they do not repeat. To keep both sets, give both files as --labels."
                 .to_owned(),
         )
     }
@@ -129,7 +129,7 @@ pub(crate) fn note_on_old_clocks(clocks: &Clocks, unix_time: u64) -> Option<Stri
         return None;
     }
     Some(format!(
-        "The clocks were read at {}, and VMs may have moved since. A survey with clocks reads them again.",
+        "The clocks were read at {}, and VMs may have moved since. To read them again, run `rackscope survey`.",
         console::timestamp(last_read)
     ))
 }

@@ -57,22 +57,22 @@ pub(crate) fn cautions(topology: &Topology, witnesses: &Witnesses) -> Vec<String
     let hosts = topology.hosts().count();
     if hosts < USUAL_REPLICAS {
         cautions.push(format!(
-            "Node groups and upgrade domains need a host for each replica. With {}, they leave blocks under-replicated; the placement policy does not.",
+            "Hadoop's node groups and upgrade domains need a host for each replica. With only {}, they would leave blocks under-replicated. Use Rackscope's placement policy instead; see docs/hadoop.md.",
             counted(hosts as u64, "host")
         ));
     }
 
     if topology.verdict.racks == Verdict::Undetermined && topology.racks().count() == 1 {
         cautions.push(
-            "No racks were seen, so topology.sh gives all VMs one. If Hadoop already knows their racks, keep those: give \
-             its table as --labels."
+            "No racks were seen, so topology.sh puts all VMs in one rack. If Hadoop already knows their racks, keep \
+             those: give its rack table as --labels."
                 .to_owned(),
         );
     }
 
     if !topology.nodes.iter().all(has_address) {
         cautions.push(
-            "Hadoop asks topology.sh about addresses, and some nodes have only a name. Give --labels a node,address,rack table, \
+            "Hadoop looks VMs up in topology.sh by IP address, but some are known only by name, so it would not find their racks. Give --labels a node,address,rack table, \
              or add addresses to topology.yaml and run `rackscope export`."
                 .to_owned(),
         );

@@ -70,8 +70,8 @@ pub(crate) fn put_in_table(
         return None;
     }
     Some(format!(
-        "The read speed fell on {}, as when a disk's burst credit runs out. pc.csv has the lower figure. VMs \
-         that read faster may still be bursting.",
+        "The read speed fell on {}, as when a cloud disk's burst credit runs out. pc.csv has the lower figure, \
+         which is what a long job would get. VMs that read faster may still be using their credit.",
         some_of(falls)
     ))
 }

@@ -79,7 +79,7 @@ fn cautions(surveyed: &Surveyed, datanodes: &[DataNode]) -> Vec<String> {
     let mut cautions = overview::cautions(&surveyed.topology, &surveyed.contents.witnesses);
     if datanodes.is_empty() {
         cautions.push(
-            "hosts.json is also HDFS's include list. Before using it, export with --namenode or --dfs-report, so that no DataNode is left out."
+            "hosts.json is also HDFS's include list, so HDFS refuses any DataNode that it omits. Before using it, export with --namenode or --dfs-report, so that no DataNode is left out."
                 .to_owned(),
         );
     }

@@ -10,10 +10,10 @@ use crate::folder::{self, Change};
 /// What the operator knows.
 #[derive(clap::Args)]
 pub(super) struct Hints {
-    /// A node,rack,host table, Hadoop's rack table, or a cloud's or hypervisor's inventory; may be repeated. Labels win
+    /// Racks or hosts that you know: a node,rack,host table, Hadoop's rack table, or a cloud's or hypervisor's inventory; may be repeated. They win over measurements
     #[arg(long, value_name = "FILE")]
     pub labels: Vec<PathBuf>,
-    /// What the groups are if round trips show only two tiers; later surveys remember it
+    /// If round trips show only near and far VMs, whether the near ones share a host or a rack; later surveys remember it
     #[arg(long, value_name = "hosts|racks")]
     pub two_tiers: Option<TwoTiers>,
 }

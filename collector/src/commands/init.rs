@@ -41,7 +41,7 @@ pub(crate) struct Init {
     /// Where to write the files
     #[arg(long, value_name = "DIR", default_value = ".")]
     dir: PathBuf,
-    /// A directory that agents may write in, on a disk that HDFS uses; give one for each disk
+    /// A directory that agents may write in to measure read speed, on a disk that HDFS uses; give one for each disk
     #[arg(long = "data-dir", value_name = "DIR")]
     data_dirs: Vec<PathBuf>,
     /// A DataNode's hdfs-site.xml, to choose a directory beside each of its data directories
@@ -148,7 +148,7 @@ impl Init {
         let mut next = Vec::new();
         if probe_dirs.directories.is_empty() {
             next.push(format!(
-                "To measure PC, list a directory on each data disk under data_dirs in {settings}"
+                "To measure disk read speed, list a directory on each data disk under data_dirs in {settings}"
             ));
         } else if self.hdfs_site.is_some() {
             let directories: Vec<String> = probe_dirs
@@ -157,7 +157,7 @@ impl Init {
                 .map(|path| path.display().to_string())
                 .collect();
             next.push(format!(
-                "On every VM, make these for the user rackscope-agent: {}",
+                "On every VM, make these directories, owned by the user rackscope-agent: {}",
                 directories.join(", ")
             ));
         }

@@ -50,7 +50,7 @@ impl Keys {
             }
             Step::Switch => {
                 switch(&config, keys, &agents_path)?;
-                "After that the old keys are worthless."
+                "After that the old keys no longer work anywhere."
             }
         };
 

@@ -19,7 +19,7 @@ use crate::{folder, report};
 pub(crate) struct Plan {
     #[command(flatten)]
     options: PlanOptions,
-    /// Exit with 3 if any block is at risk or cannot be shown to be safe, or any part was not read
+    /// Exit with 3 if any block is at risk or cannot be shown to be safe, or if any part of HDFS could not be read
     #[arg(long)]
     check: bool,
 }
@@ -49,7 +49,7 @@ impl Plan {
     fn next_steps(&self, summary: &Summary) -> Vec<String> {
         let mut steps = vec![format!("Read {}", self.shown(folder::REPORT))];
         if let Some(command) = self.apply_command(summary) {
-            steps.push(format!("Try the moves: {command}"));
+            steps.push(format!("Try the moves in a dry run: {command}"));
         }
         steps
     }
@@ -146,8 +146,8 @@ fn say_moves(answer: &mut Answer, summary: &Summary) {
     )];
     if summary.lower_bound > 0 {
         sentences.push(format!(
-            "No plan reaches its goals in fewer than {}, or with less than {}.",
-            count(summary.lower_bound),
+            "No plan could reach the same goals in fewer than {}, or by moving less than {}.",
+            counted(summary.lower_bound, "move"),
             size(summary.lower_bound_bytes)
         ));
     }
@@ -166,7 +166,7 @@ fn say_moves(answer: &mut Answer, summary: &Summary) {
 fn say_price(answer: &mut Answer, summary: &Summary) {
     let rows = report::price_rows(summary);
     if !rows.is_empty() {
-        let mut table = Table::new(&["PRICE", "BUYS"], &["MOVES", "SIZE", "TIME"]);
+        let mut table = Table::new(&["PART OF THE PLAN", "GAIN"], &["MOVES", "SIZE", "TIME"]);
         for report::PriceRow {
             part,
             buys,

@@ -111,7 +111,7 @@ fn nodes_json(topology: &Topology, witnesses: &Witnesses, rows: &[NodeRows<'_>])
 
 /// A row for each VM. A rack or a host is named only on its first row, so the table reads as a tree.
 fn node_table(topology: &Topology, rows: &[NodeRows<'_>]) -> Table {
-    let mut table = Table::new(&["RACK", "HOST", "VM"], &["PC MB/s", "PACKETS/s"]);
+    let mut table = Table::new(&["RACK", "HOST", "VM"], &["DISK READ MB/s", "PACKETS/s"]);
     let mut above: Option<&Node> = None;
     for (node, &(speed, load)) in topology.nodes.iter().zip(rows).take(MOST_NODES_SHOWN) {
         let stale_mark = if node.stale { " (stale)" } else { "" };
@@ -173,16 +173,20 @@ fn say_verdicts(answer: &mut Answer, topology: &Topology, witnesses: &Witnesses)
 fn next_steps(folder: &Folder, topology: &Topology) -> Vec<String> {
     let script = folder.shown(folder::SCRIPT);
     let tell_hadoop = if topology.verdict.racks == Verdict::Undetermined {
-        format!("Unless the cluster is one rack, give --labels before you use {script}")
+        format!(
+            "The racks could not be determined. Unless the cluster is one rack, give them as --labels before you use {script}"
+        )
     } else {
-        format!("Give Hadoop {script}, and make its writes host-aware: see docs/hadoop.md")
+        format!(
+            "Give Hadoop {script}, and have it keep the replicas of a block on different hosts: see docs/hadoop.md"
+        )
     };
 
     vec![
         format!("Read {}", folder.shown(folder::REPORT)),
         tell_hadoop,
         format!(
-            "Check the blocks that exist: rackscope plan --from {} --namenode http://NAMENODE:9870",
+            "Find the existing blocks that are at risk: rackscope plan --from {} --namenode http://NAMENODE:9870",
             folder.path().display()
         ),
     ]

@@ -16,7 +16,7 @@ pub(crate) const FILE_NAME: &str = "rackscope.yaml";
 /// The flag that names the configuration file.
 #[derive(Debug, Clone, clap::Args)]
 pub(crate) struct ConfigArgument {
-    /// The file that `init` wrote [default: ./rackscope.yaml, then /etc/rackscope/rackscope.yaml]
+    /// The configuration file, which `rackscope init` writes [default: ./rackscope.yaml, then /etc/rackscope/rackscope.yaml]
     #[arg(long, value_name = "FILE", env = "RACKSCOPE_CONFIG")]
     config: Option<PathBuf>,
 }
@@ -40,7 +40,7 @@ impl ConfigArgument {
         let Some(path) = self.find() else {
             return Err(InputError::new(
                 FILE_NAME,
-                "it is neither here nor in /etc/rackscope",
+                "it is neither in the current directory nor in /etc/rackscope",
                 "Run `rackscope init`, or give --config",
             ));
         };

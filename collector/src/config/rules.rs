@@ -24,7 +24,7 @@ fn check_cluster(config: &Config) -> Checked {
     require(!config.nodes.is_empty(), "nodes lists no VM")?;
     require(
         config.hadoop.keytab.is_some() == config.hadoop.principal.is_some(),
-        "hadoop.keytab and hadoop.principal need each other",
+        "hadoop.keytab and hadoop.principal must be given together",
     )?;
     require(
         is_within_ms(config.agent_timeout, 100..=600_000),
@@ -65,7 +65,7 @@ fn check_measurements(config: &Config) -> Checked {
     ] {
         require(
             is_within_ms(window, 1..=limits::WINDOW_MS),
-            "a window must be from 1ms to 60s",
+            "pc.window, pc.contention_window and net.window must each be from 1ms to 60s",
         )?;
     }
     Ok(())
@@ -105,7 +105,7 @@ fn check_periods(watch: &Watch) -> Checked {
     for period in periods {
         require(
             (Duration::from_millis(1)..TEN_YEARS).contains(&period),
-            "watch's periods must be from 1ms to 10 years",
+            "watch's periods (the keys that end in _every or _after) must be from 1ms to 10 years",
         )?;
     }
 

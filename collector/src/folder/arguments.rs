@@ -7,7 +7,7 @@ const USUAL_FOLDER: &str = "topology-out";
 /// The flag of the commands that make a topology.
 #[derive(Debug, Clone, clap::Args)]
 pub(crate) struct OutArgument {
-    /// The output folder
+    /// The folder to write the topology, the measurements and the report in
     #[arg(long, value_name = "DIR", default_value = USUAL_FOLDER, env = "RACKSCOPE_OUT")]
     pub out: PathBuf,
 }
@@ -15,7 +15,7 @@ pub(crate) struct OutArgument {
 /// The flag of the commands that start from a topology.
 #[derive(Debug, Clone, clap::Args)]
 pub(crate) struct FromArgument {
-    /// The output folder of a survey
+    /// The folder that `rackscope survey` or `rackscope infer` wrote
     #[arg(long, value_name = "DIR", default_value = USUAL_FOLDER, env = "RACKSCOPE_OUT")]
     pub from: PathBuf,
 }

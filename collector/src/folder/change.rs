@@ -125,7 +125,7 @@ impl Change<'_> {
 
         fs::copy(self.target(name), self.staged(&backup))?;
         console::progress(format_args!(
-            "Your {name} is kept as {}",
+            "The folder already had a {name}, which Rackscope replaces. Yours is kept as {}",
             folder.shown(&backup)
         ));
         Ok(())

@@ -86,7 +86,9 @@ impl Folder {
         match self.read(RTT, RttSamples::read) {
             Ok(samples) => samples,
             Err(error) => {
-                progress(format_args!("The report has no round trips: {error}"));
+                progress(format_args!(
+                    "The saved round trips cannot be read, so the report leaves them out: {error}"
+                ));
                 None
             }
         }
@@ -99,7 +101,7 @@ impl Folder {
             Ok(clocks) => clocks,
             Err(error) => {
                 progress(format_args!(
-                    "The earlier clock readings are left out: {error}"
+                    "The saved clock readings cannot be read, so they are left out: {error}"
                 ));
                 None
             }

@@ -54,7 +54,7 @@ fn read_inputs(options: &PlanOptions, folder: &Folder, author: Author) -> Result
         .cluster
         .datanodes(cluster.as_ref(), Detail::Volumes)?;
 
-    announce("Reading the block map", author);
+    announce("Reading where each block is stored", author);
     let mut notes = Vec::new();
     let bandwidth_bytes_per_s = bandwidth(options, cluster.as_ref(), &mut notes);
     let shared_disks = folder.shared_disks()?;
@@ -86,7 +86,7 @@ fn bandwidth(options: &PlanOptions, cluster: Option<&Cluster>, notes: &mut Vec<S
     }
 
     notes.push(
-        "The cluster's dfs.datanode.balance.bandwidthPerSec is not known, so the times suppose Hadoop's \
+        "The cluster's dfs.datanode.balance.bandwidthPerSec is not known, so the time estimates assume Hadoop's \
          default. Give yours as --bandwidth."
             .to_owned(),
     );
@@ -150,7 +150,7 @@ fn decide(options: &PlanOptions, surveyed: &Surveyed, mut inputs: Inputs) -> Res
     plan.summary.notes.append(&mut inputs.notes);
     if options.balance.is_none() && !is_recovery && !has_speeds {
         plan.summary.unmet.push(
-            "There is no pc.csv, so blocks are repaired but not balanced. Run `rackscope survey`, or choose another --balance."
+            "There is no pc.csv with the disk read speeds (PC), so blocks are repaired but not balanced. Run `rackscope survey` to measure them, or choose another --balance."
                 .to_owned(),
         );
     }

@@ -48,7 +48,7 @@ pub(crate) fn note_on_operators_moves(folder: &Path) -> Option<String> {
     if modified(&folder.join(STAMP_FILE)) == Some(moves_time) {
         return None;
     }
-    Some("moves.csv holds a plan of yours, so watch's plan was not saved. Delete it to have it kept fresh.".to_owned())
+    Some("moves.csv holds a plan of yours, made or edited by hand, so watch did not replace it. Delete the file to have watch keep it up to date again.".to_owned())
 }
 
 fn modified(path: &Path) -> Option<SystemTime> {

@@ -22,13 +22,13 @@ pub(crate) struct PlanOptions {
     pub fsck: Vec<PathBuf>,
     #[command(flatten)]
     pub cluster: ClusterArguments,
-    /// none, pc, lean (most of what pc gives jobs, for fewer bytes), space, reliability or count [default: pc; none with --fail or without pc.csv]
+    /// What to balance the DataNodes by: pc (disk read speed), lean (most of the gain of pc, moving less data), space, count (of replicas), reliability (of racks) or none (only repair) [default: pc; none with --fail or without pc.csv]
     #[arg(long, value_name = "GOAL")]
     pub balance: Option<Balance>,
-    /// How far a node may stay from its target
+    /// How far a DataNode may stay from its share under --balance
     #[arg(long, value_name = "PERCENT", default_value_t = Request::USUAL_THRESHOLD_PERCENT, value_parser = flag_values::up_to::<100>)]
     pub threshold: f64,
-    /// No move takes a disk past this
+    /// No move fills a disk beyond this
     #[arg(long, value_name = "PERCENT", default_value_t = Request::USUAL_MAX_FILL_PERCENT, value_parser = flag_values::up_to::<100>)]
     pub max_fill: f64,
     /// Move at most this much, such as 500G; the most valuable moves are kept
@@ -40,10 +40,10 @@ pub(crate) struct PlanOptions {
     /// Repair the files under this HDFS path, but do not balance them; may be repeated
     #[arg(long, value_name = "PATH")]
     pub exclude: Vec<String>,
-    /// What each DataNode may move in a second, for the plan's times [default: the NameNode's setting, or 100M]
+    /// What each DataNode may move in a second, used to estimate how long the plan takes [default: the NameNode's setting, or 100M]
     #[arg(long, value_name = "SIZE", value_parser = flag_values::bytes)]
     pub bandwidth: Option<u64>,
-    /// Spare the NameNode the walk through every snapshot; --check then fails
+    /// Leave out the blocks that only snapshots hold, which spares the NameNode work; --check then fails
     #[arg(long, conflicts_with = "fsck")]
     pub no_snapshots: bool,
     /// Suppose that this VM, host or rack is lost, and plan the recovery; may be repeated
@@ -94,7 +94,7 @@ impl PlanOptions {
             && self.fsck.contains(report)
         {
             bail!(Misuse(
-                "--fsck and --dfs-report need a file each".to_owned()
+                "--fsck and --dfs-report name the same file, but need a file each".to_owned()
             ));
         }
         Ok(())

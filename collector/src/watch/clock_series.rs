@@ -156,7 +156,7 @@ impl Series {
         let failing_since = self.failing_since.get_or_insert_with(Instant::now);
         if can_go_on && failing_since.elapsed() < REFERENCE_PATIENCE {
             notes.push(
-                "The VM that the clocks are compared with gives no readings. Waiting for it."
+                "The VM that the clocks are compared with gives no readings. If it is not back within five minutes, another is chosen."
                     .to_owned(),
             );
             return false;

@@ -24,7 +24,7 @@ impl Watcher {
 
         for vm in self.series.take_fresh_steps() {
             log::warning(format_args!(
-                "The clock of {vm} stepped, as at a migration or a reboot. A survey will follow"
+                "The clock of {vm} stepped (jumped in time or rate), as when a VM migrates or reboots. A survey will follow, to see whether it has moved"
             ));
             self.series.pace.start_settling();
         }

@@ -19,7 +19,7 @@ impl Watcher {
     /// The pc job: has every VM read its disks at once. If other work starts meanwhile, the figures
     /// are thrown away, which is no failure.
     pub(super) async fn benchmark_speeds(&mut self, notes: &mut Vec<String>) -> Result<()> {
-        log::info("The cluster is idle; measuring PC");
+        log::info("The cluster is idle; measuring disk read speed (PC)");
         let must_be_idle = true;
         let mut speed_notes = Vec::new();
         let work = async |disks: &mut Benchmark<'_>| disks.speeds(&mut speed_notes).await;
@@ -29,7 +29,9 @@ impl Watcher {
         let fresh = match measured {
             Ok(fresh) => fresh,
             Err(error) if error.is::<Interrupted>() => {
-                log::info(format_args!("PC stays as it was, since {error}"));
+                log::info(format_args!(
+                    "The disk read speeds stay as they were until the cluster is idle again, since {error}"
+                ));
                 self.wait_for_next_idle_spell();
                 return Ok(());
             }
@@ -69,7 +71,9 @@ impl Watcher {
             return Ok(());
         }
 
-        log::info("The cluster has not been idle; estimating PC from real work");
+        log::info(
+            "The cluster has not been idle long enough for a benchmark; estimating disk read speed (PC) from its own work",
+        );
         self.publish_speeds(fresh)
     }
 

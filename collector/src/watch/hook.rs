@@ -119,7 +119,7 @@ impl Watcher {
 
         let ended = tokio::time::timeout(LONGEST_RUN, command.status())
             .await
-            .context("it took over five minutes")?;
+            .context("it took over five minutes, and was killed")?;
         let status = ended.with_context(|| format!("cannot run {program}"))?;
         ensure!(status.success(), "{program} ended with {status}");
         Ok(())

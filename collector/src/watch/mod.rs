@@ -38,7 +38,7 @@ use endpoint::Endpoint;
 use schedule::Job;
 use watcher::Watcher;
 
-/// Keep the topology, PC, load, plan and report fresh until stopped. Never moves a block
+/// Keep the topology, disk read speeds, network loads, plan and report up to date until stopped. Never moves a block
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rackscope watch --out /var/lib/rackscope/topology-out")]
 pub(crate) struct Watch {
@@ -117,7 +117,7 @@ impl Watch {
     fn reload(&self, watcher: &mut Watcher) {
         let mut problems = Vec::new();
         if let Err(error) = self.try_reload(watcher) {
-            problems.push(format!("The old configuration stays in use: {error:#}"));
+            problems.push(format!("The configuration could not be read again. The old configuration stays in use: {error:#}"));
         }
         watcher.warnings.update("configuration", problems);
     }

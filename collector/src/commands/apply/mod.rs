@@ -15,7 +15,7 @@ use crate::hadoop_client::HadoopArguments;
 use crate::{flag_values, publish};
 use tally::{OUTCOMES, Tally};
 
-/// Carry out moves.csv. A dry run unless --execute is given; safe to kill and run again
+/// Carry out the moves that `rackscope plan` wrote to moves.csv. A dry run unless --execute is given; safe to kill and run again
 #[derive(clap::Args)]
 #[command(
     after_help = "Example, as the HDFS superuser:\n  rackscope apply\n  rackscope apply --execute"
@@ -32,7 +32,7 @@ pub(crate) struct Apply {
     /// The most transfers that one DataNode takes part in at a time
     #[arg(long, value_name = "N", default_value = "20", value_parser = clap::value_parser!(u32).range(1..=1000))]
     moves_per_node: u32,
-    /// Skip a step that would take its target past this
+    /// Skip a step that would fill the receiving DataNode beyond this
     #[arg(long, value_name = "PERCENT", default_value_t = Request::USUAL_MAX_FILL_PERCENT, value_parser = flag_values::up_to::<100>)]
     max_fill: f64,
     /// A file system, such as hdfs://nameservice1; may be repeated [default: those of Hadoop's configuration]
@@ -85,7 +85,7 @@ impl Apply {
         if self.repairs_only {
             if moves.iter().any(|step| step.is_for_balance.is_none()) {
                 bail!(Misuse(format!(
-                    "a step of {file} has no reason, so --repairs-only cannot tell whether it is a repair. Run \
+                    "a step of {file} has no reason in its reason column, so --repairs-only cannot tell whether it is a repair. Run \
                      `rackscope plan` again"
                 )));
             }

@@ -47,19 +47,19 @@ pub(super) const OUTCOMES: [Outcome; 7] = [
     },
     Outcome {
         name: "unconfirmed",
-        words: "copied, but the NameNode has dropped no replica yet",
+        words: "copied, but the NameNode has not yet deleted the surplus replica",
         tone: Tone::Doubtful,
         is_failure: true,
     },
     Outcome {
         name: "other_replica_dropped",
-        words: "copied, but the NameNode dropped another replica",
+        words: "copied, but the NameNode deleted another replica than planned. No data is lost; run `rackscope doctor`",
         tone: Tone::Doubtful,
         is_failure: true,
     },
     Outcome {
         name: "failed",
-        words: "failed",
+        words: "failed, which left their blocks as they were",
         tone: Tone::Bad,
         is_failure: true,
     },

@@ -25,13 +25,13 @@ use crate::publish;
 use crate::report::{self, Readings};
 use measurements::Measurements;
 
-/// Work out the topology from round trips, clock readings or labels that you have
+/// Work out the topology without agents, from files of round trips, clock readings or labels
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   rackscope infer --rtt pings.csv --labels topology.data
   rackscope infer --labels instances.json --dfs-report report.txt")]
 pub(crate) struct Infer {
-    /// src,dst,rtt_us rows, a square matrix, or a folder with each VM's ping or fping output; - for standard input
+    /// Round-trip times between the VMs: src,dst,rtt_us rows, a square matrix, or a folder with each VM's ping or fping output; - for standard input
     #[arg(long, value_name = "FILE", required_unless_present_any = ["labels", "clocks"])]
     #[expect(
         clippy::doc_markdown,

@@ -38,7 +38,7 @@ docs/placement.md explains each column.")]
 pub(crate) struct Simulate {
     #[command(flatten)]
     from: FromArgument,
-    /// In place of the surveyed cluster: VMs on each host, with / between racks; 4*3,2,1 is four like racks
+    /// Simulate this cluster instead of the surveyed one: the number of VMs on each host, with / between racks; 4*3,2,1 is four racks of 3,2,1
     #[arg(long, value_name = "LAYOUT")]
     cluster: Option<String>,
     /// With --cluster: the speed of each host's disk, which its VMs share
@@ -47,7 +47,7 @@ pub(crate) struct Simulate {
     /// Rerun a paper's experiment: ldbas, prpp, ibps or rack-reliability
     #[arg(long, value_name = "PAPER", conflicts_with_all = ["cluster", "strategy", "balancer", "write_fsck"])]
     preset: Option<Preset>,
-    /// Any of hdfs, idbas, ldbas, prpp, prpp-hosts, ibps, rackscope [default: all]
+    /// The placement strategies to compare: any of hdfs, idbas, ldbas, prpp, prpp-hosts, ibps, rackscope [default: all]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     strategy: Vec<Strategy>,
     /// Compare balancers instead: any of hdfs, rack-reliability, rackscope
@@ -61,7 +61,7 @@ pub(crate) struct Simulate {
     /// For the balancers: each rack's share of dead nodes, from 0 to 1
     #[arg(long, value_name = "RATES", value_delimiter = ',', value_parser = flag_values::fraction)]
     failure_rates: Vec<f64>,
-    /// For the balancers: points of utilisation
+    /// For the balancers: how many percentage points a node's disk use may stay from its target
     #[arg(long, value_name = "PERCENT", default_value = "5", value_parser = flag_values::up_to::<100>)]
     threshold: f64,
     /// How many files to write
@@ -76,16 +76,16 @@ pub(crate) struct Simulate {
     /// Replicas of each block
     #[arg(long, default_value = "3", value_parser = RangedU64ValueParser::<usize>::new().range(1..=512))]
     replication: usize,
-    /// IBPS's ts1: packets a second from which a link is loaded [default: 3 times the median, at least 1000]
+    /// The packets a second from which a VM's network counts as loaded; ts1 in the IBPS paper [default: 3 times the median, at least 1000]
     #[arg(long, value_name = "RATE", value_parser = flag_values::up_to::<1_000_000_000>)]
     loaded_from: Option<f64>,
-    /// IBPS's ts2: the lead in free space at which loaded nodes are preferred [default: 5% of a node's]
+    /// For ibps: how much more free space a loaded VM needs to be chosen all the same; ts2 in its paper [default: 5% of a node's]
     #[arg(long, value_name = "SIZE", value_parser = flag_values::bytes)]
     free_gap: Option<u64>,
     /// The same seed gives the same placements
     #[arg(long, default_value = "1")]
     seed: u64,
-    /// Instead, write the block map of the first strategy as fsck would print it, to try `plan` on
+    /// Compare nothing, but write where the first strategy puts the blocks, as fsck would print it, to try `plan` on
     #[arg(long, value_name = "FILE", conflicts_with = "balancer")]
     write_fsck: Option<PathBuf>,
 }
@@ -168,7 +168,7 @@ impl Simulate {
             || self.block_size.checked_mul(all_replicas as u64).is_none();
         if is_too_much {
             bail!(Misuse(
-                "that is too much to simulate. Use at most 30 million replicas, of 1 byte to 1 TiB"
+                "that is too much to simulate. Use at most 30 million replicas (--files × --blocks × --replication), and a --block-size of 1 byte to 1 TiB"
                     .to_owned()
             ));
         }

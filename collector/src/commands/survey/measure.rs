@@ -90,7 +90,7 @@ impl Measurements {
         self.fleet.require_quorum()?;
 
         if scope.includes(Part::Net) {
-            progress("Counting packets");
+            progress("Counting packets, to measure network load");
             let fresh = self.fleet.measure_loads(&mut self.notes).await;
             loads::record(&mut self.contents, fresh, &self.fleet.config);
         }
@@ -138,7 +138,7 @@ impl Measurements {
     /// Measures the read speeds, and searches for shared disks, as far as each was asked for. They
     /// share one benchmark, so that the agents write their probe files once. Returns the speeds.
     async fn benchmark_disks(&mut self, scope: &Scope) -> Result<Vec<Speed>> {
-        progress("Reading every disk at once");
+        progress("Reading every disk at once, to measure disk read speed");
         let samples = self.fresh_trips.as_ref().map(|trips| &trips.samples);
         let mut speed_notes = Vec::new();
 

@@ -72,7 +72,7 @@ impl Survey {
         let hints_are_useless = !self.hints.is_empty() && !self.scope.shapes_the_topology();
         if contention_is_useless || hints_are_useless {
             bail!(Misuse(
-                "--contention, --labels and --two-tiers shape the topology, so add rtt to --only"
+                "--contention, --labels and --two-tiers are used to work out the topology from round trips, which --only leaves out. Add rtt to --only"
                     .to_owned()
             ));
         }
@@ -200,7 +200,7 @@ fn describe_without_topology(contents: &Contents, notes: &[String]) -> Answer {
     answer.list("Notes", notes);
     answer.list(
         "Next",
-        &["There is no topology yet: rackscope survey --only rtt"],
+        &["There is no topology yet. To find the racks and hosts: rackscope survey --only rtt"],
     );
     answer
 }

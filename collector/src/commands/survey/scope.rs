@@ -16,7 +16,7 @@ pub(super) enum Part {
 /// The flags that choose the measurements.
 #[derive(clap::Args)]
 pub(super) struct Scope {
-    /// Measure only these, and keep the earlier figures for the rest
+    /// Measure only these, and keep the earlier figures for the rest: rtt is round trips, clock is clock rates, pc is disk read speed, and net is network load
     #[arg(
         long,
         value_delimiter = ',',
@@ -24,7 +24,7 @@ pub(super) struct Scope {
         default_value = "rtt,clock,pc,net"
     )]
     only: Vec<Part>,
-    /// Also find the VMs that share a disk. This loads the disks for a minute or more
+    /// Also find the VMs that share a disk, and so a host. This loads the disks for a minute or more
     #[arg(long)]
     pub contention: bool,
 }

@@ -52,14 +52,24 @@ fn add_measurements(page: &mut Page, contents: &Contents) {
             ages.push((node, age_s as f64));
         }
     }
-    page.gauges("pc_bytes_per_second", "Processing capacity", "node", speeds);
+    page.gauges(
+        "pc_bytes_per_second",
+        "Disk read speed (PC)",
+        "node",
+        speeds,
+    );
     page.gauges(
         "pc_estimated",
-        "Whether PC is an estimate",
+        "Whether the disk read speed is an estimate from real work",
         "node",
         estimated,
     );
-    page.gauges("pc_age_seconds", "Time since PC was measured", "node", ages);
+    page.gauges(
+        "pc_age_seconds",
+        "Time since the disk read speed was measured",
+        "node",
+        ages,
+    );
 
     let loads = contents
         .loads
@@ -77,7 +87,7 @@ fn add_certainty(page: &mut Page, watcher: &Watcher) {
     }
     page.gauges(
         "topology_certain",
-        "Whether the level is measured or labelled",
+        "Whether the racks, or the hosts, are measured or labelled",
         "level",
         levels,
     );
@@ -106,7 +116,7 @@ fn add_evidence(page: &mut Page, contents: &Contents) {
     }
     page.gauges(
         "hosts_shown",
-        "Hosts that each witness shows",
+        "Hosts that each kind of evidence shows: round trips, clocks, disks or labels",
         "witness",
         shown,
     );
@@ -116,7 +126,7 @@ fn add_evidence(page: &mut Page, contents: &Contents) {
 fn add_signs_of_moves(page: &mut Page, watcher: &Watcher) {
     page.counter(
         "clock_steps",
-        "Steps of a VM's clock, as at a migration or reboot",
+        "Jumps of a VM's clock, as at a migration or reboot",
         watcher.series.steps,
     );
     page.gauge(
