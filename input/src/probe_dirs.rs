@@ -53,17 +53,19 @@ impl ProbeDirs {
             } else {
                 chosen.directories.push(data_dir.join(PROBE_DIR_NAME));
                 chosen.notes.push(format!(
-                    "{} seems to be a whole disk, so the agent's directory is inside it. The agent \
-                     can enter only if dfs.datanode.data.dir.perm lets others in, as 711 does.",
+                    "{} seems to be a whole disk, so the directory in which the agent measures \
+                     disk read speed was put inside it. The agent can enter only if \
+                     dfs.datanode.data.dir.perm lets other users in: set that to 711.",
                     data_dir.display()
                 ));
             }
         }
 
         chosen.notes.push(
-            "The data directories are not on this machine, so nothing shows that the agent's are \
-             on the same disks. On a DataNode, `rackscope-agent --probe-dirs-for hdfs-site.xml` \
-             prints those that are."
+            "The data directories are not on this machine, so the directories in which the \
+             agent measures disk read speed were guessed from their paths, and may be on other \
+             disks. To check, run `rackscope-agent --probe-dirs-for hdfs-site.xml` on a \
+             DataNode, which prints the right ones."
                 .to_owned(),
         );
         chosen

@@ -22,7 +22,7 @@ pub(crate) fn read_by_node<T>(
         let node = row.text(NODE)?;
         if !seen.insert(node.to_owned()) {
             let problem = format!("{node} has a second row");
-            return Err(row.line.error(problem, "Keep one row a node"));
+            return Err(row.line.error(problem, "Keep one row for each VM"));
         }
 
         if let Some(record) = parse(node.to_owned(), &row)? {

@@ -63,6 +63,6 @@ fn not_one_host(row: &Row<'_>) -> InputError {
         "\"{}\" is not one host name or address",
         row.line.text.trim()
     );
-    let remedy = "Give one worker a line, and start other lines with #";
+    let remedy = "Put one worker on each line, and start other lines with #";
     row.line.error(problem, remedy)
 }

@@ -30,7 +30,7 @@ pub fn read_workers_of_groups(
 
     drop_repeats(&mut workers);
     if workers.is_empty() {
-        let remedy = "Give one host name or address a line";
+        let remedy = "Put one host name or address on each line";
         return Err(text.error("it lists no workers", remedy));
     }
     Ok(workers)

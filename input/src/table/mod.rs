@@ -227,7 +227,7 @@ impl<'a> Table<'a> {
         if self.is_inside_quotes() {
             return Err(line.error(
                 "a quotation mark is never closed",
-                "Close it, or double a mark that is text",
+                "Close it, or write it twice if it is part of the text",
             ));
         }
 

@@ -86,7 +86,8 @@ impl<'a> Row<'a> {
             Err(_) if says_no_number(cell) => Ok(None),
             Err(NumberError::Ambiguous) => Err(self.line.error(
                 format!("\"{cell}\" may have a decimal mark or a thousands separator"),
-                "Write it without a thousands separator, and with other than three decimals",
+                "Leave out a thousands separator, as in 1250, or add a zero to the decimals, as \
+                 in 1.2500",
             )),
             Err(NumberError::NotANumber) => Err(self.line.error(
                 format!("\"{cell}\" is not a number"),

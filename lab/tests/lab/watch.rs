@@ -80,7 +80,7 @@ fn other_work_ends_a_benchmark(cloud: &Cloud, watch: &Watch<'_>) -> Result<()> {
             .process
             .log()
             .split_once("read again")
-            .is_some_and(|(_, rest)| rest.contains("measuring PC"))
+            .is_some_and(|(_, rest)| rest.contains("measuring disk read speed"))
     };
     wait_until("a long benchmark has begun", || Ok(starts_since_reload()))?;
     let has_probe_files = || {

@@ -93,8 +93,8 @@ fn refuse_other_formats(table: &Table<'_>) -> Result<(), InputError> {
         return Err(error);
     }
     if top_lines.into_iter().any(pings::is_ping_line) {
-        let problem = "this is the output of ping or fping on one VM. It does not say which, and a \
-                       topology needs round trips between all VMs";
+        let problem = "this is the output of ping or fping on one VM. It does not say which VM \
+                       it ran on, and a topology needs round trips between all VMs";
         return Err(InputError::new(file, problem, pings::NEEDS_A_FOLDER));
     }
     if table.is_json() {

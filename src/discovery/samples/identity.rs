@@ -89,8 +89,8 @@ impl RttSamples {
             some_of(names),
             some_of(addresses)
         );
-        let remedy = "Call sources and targets alike, or give `hdfs dfsadmin -report` as \
-                      --dfs-report, which links the two";
+        let remedy = "Use only names or only addresses, or give the output of `hdfs dfsadmin \
+                      -report` as --dfs-report, which links the two";
         Err(InputError::new(file, problem, remedy))
     }
 
@@ -189,5 +189,9 @@ fn are_two_nodes(one: &str, other: &str) -> bool {
 
 fn too_many_nodes(file: &str) -> InputError {
     let problem = format!("there are over {MOST_NODES} nodes");
-    InputError::new(file, problem, "Infer one zone at a time")
+    InputError::new(
+        file,
+        problem,
+        "Split the round trips by zone, and run `rackscope infer` on each part",
+    )
 }

@@ -58,10 +58,10 @@ fn find_times(table: &Table<'_>) -> Result<(usize, Unit), InputError> {
     } else if table.has_column(RTT_MS) {
         Ok((RTT_MS, Unit::Milliseconds))
     } else {
-        let remedy = "Head the times rtt_us or rtt_ms";
+        let remedy = "Name that column rtt_us for microseconds, or rtt_ms for milliseconds";
         Err(InputError::new(
             table.name(),
-            "no column says its unit",
+            "it has no column of round-trip times whose heading gives their unit",
             remedy,
         ))
     }
@@ -79,7 +79,8 @@ fn kind_of<'a>(
 
     let new = kinds.len();
     if new == MOST_PROBE_KINDS {
-        let problem = "there are over four kinds of probe";
+        let problem = "the probe column has over four kinds of probe, whose times cannot be \
+                       compared";
         return Err(row.line.error(problem, "Keep the rows of one kind"));
     }
     kinds.push(ProbeKind {
@@ -100,7 +101,9 @@ fn keep_most_answered(mut kinds: Vec<ProbeKind>) -> RttSamples {
             used.samples.node(name);
         }
         used.samples.notes.push(format!(
-            "Rows of probe \"{}\" were left out: they cannot be mixed with \"{}\".",
+            "Rows of probe \"{}\" were left out: their times cannot be compared with those of \
+             probe \"{}\", which has the most answers. To use every row, measure all VMs with \
+             one kind of probe.",
             unused.name, used.name
         ));
     }

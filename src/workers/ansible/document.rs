@@ -41,7 +41,10 @@ pub(super) fn read(text: &Text) -> Result<Inventory, InputError> {
 
     if !inventory.has_hosts() {
         let remedy = "Give Hadoop's workers file, or the output of `ansible-inventory --list`";
-        return Err(text.error("it is no Ansible inventory with hosts", remedy));
+        return Err(text.error(
+            "it is YAML or JSON, but no Ansible inventory with hosts",
+            remedy,
+        ));
     }
     Ok(inventory)
 }

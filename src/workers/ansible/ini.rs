@@ -82,8 +82,10 @@ pub(super) fn read(text: &Text) -> Result<Inventory, InputError> {
             }
             "vars" => {}
             other => {
-                let problem = format!("the section's kind is \"{other}\"");
-                return Err(line.error(problem, "Ansible knows only :vars and :children"));
+                let problem = format!("the heading above this line ends in \":{other}\"");
+                return Err(
+                    line.error(problem, "Change that to :vars or :children, or take it off")
+                );
             }
         }
     }
@@ -125,6 +127,6 @@ fn not_a_host(line: Line<'_>) -> InputError {
     let problem = format!("\"{}\" is not a host of an Ansible inventory", line.text);
     line.error(
         problem,
-        "Give one host a line, followed only by its variables",
+        "Put one host on each line, followed only by its variables",
     )
 }

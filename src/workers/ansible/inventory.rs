@@ -127,7 +127,7 @@ impl Inventory {
         if !is_host(address) {
             return Err(text.error(
                 format!("the ansible_host of {host} is \"{address}\", which is no name or address"),
-                "Give a workers file, with one name or address a line",
+                "Give a workers file, with one name or address on each line",
             ));
         }
         Ok(address)

@@ -14,7 +14,8 @@ use crate::text::Text;
 
 const ADVICE: Advice = Advice {
     needs_host: false,
-    text: "has every DataNode in the default rack, which means that the NameNode knows none",
+    text: "has every DataNode in the default rack, which means that the NameNode knows no \
+           racks, so none were taken from it",
 };
 
 /// How `-printTopology` starts each rack.

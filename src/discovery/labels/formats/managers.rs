@@ -8,8 +8,8 @@ use crate::discovery::labels::entry::{Advice, Entry};
 
 const ADVICE: Advice = Advice {
     needs_host: false,
-    text: "has only the default rack, which means that none is known. From Ambari, ask for \
-           fields=Hosts/ip,Hosts/rack_info",
+    text: "has only the default rack, which means that no rack is known, so none were taken \
+           from it. If it came from Ambari, add fields=Hosts/ip,Hosts/rack_info to the request",
 };
 
 /// Reads one VM. Ambari has its facts under `Hosts`, and Cloudera Manager at the top. `None` for

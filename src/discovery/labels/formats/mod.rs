@@ -83,7 +83,11 @@ pub(super) fn entries(text: &Text) -> Result<Vec<Entry>, InputError> {
 
     let error = match read_any_format(text) {
         Ok(entries) if !entries.is_empty() => return Ok(entries),
-        Ok(_) => text.error("it names no VM that exists", REMEDY),
+        Ok(_) => text.error(
+            "it names no VM that exists: it is in a form that Rackscope does not know, or lists \
+             only templates and deleted VMs",
+            REMEDY,
+        ),
         Err(error) => error,
     };
     Err(foreign::explain(&text.name, &text.body, Wanted::Labels).unwrap_or(error))

@@ -47,7 +47,9 @@ pub(super) fn read(original: &mut Table<'_>) -> Result<RttSamples, InputError> {
 
     if printed.unit != Unit::Microseconds {
         let unit = printed.unit;
-        let note = format!("The matrix says that it is in {unit}, and was read so.");
+        let note = format!(
+            "The matrix says that it is in {unit}, so its times were converted to microseconds."
+        );
         samples.notes.push(note);
     }
     Ok(samples)

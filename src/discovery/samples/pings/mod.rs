@@ -31,8 +31,8 @@ impl RttSamples {
             outputs.push(Output::read(&text)?);
         }
         if outputs.len() < 2 {
-            let problem =
-                "it has the pings of under two VMs, and a topology needs them between all";
+            let problem = "it has ping output from fewer than two VMs, and a topology needs round trips \
+                 between all VMs";
             return Err(InputError::new(folder, problem, NEEDS_A_FOLDER));
         }
 

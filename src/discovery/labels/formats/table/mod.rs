@@ -20,8 +20,9 @@ use tool::Tool;
 
 const HOSTS_TAKEN_FOR_NAMES: Advice = Advice {
     needs_host: true,
-    text: "has another host for each address, so those were taken for the VMs' own names. If they \
-           are physical hosts, head the addresses `node`",
+    text: "has a different value in its host column for each address, so those were taken for \
+           the VMs' own names and not for physical hosts. If they are physical hosts, rename \
+           the column of addresses to `node`",
 };
 
 /// `None` if no header names a VM and a place.
