@@ -33,6 +33,17 @@ fn an_inventorys_headings_and_variables_are_no_vms() {
     }
 }
 
+#[test]
+fn a_yaml_inventorys_group_may_have_capitals() {
+    let desk = Desk::new();
+    desk.write("inventory", YAML.replace("datanodes", "DataNodes"));
+    let answer = desk.json(&["init", "--nodes", "inventory", "--group", "DataNodes"]);
+    assert_eq!(
+        answer["nodes"],
+        json!(["dn01.example.org", "dn02.example.org", "192.0.2.3"])
+    );
+}
+
 fn with_data_dirs(value: &str) -> Desk {
     let desk = Desk::new();
     desk.write("workers", "dn1\n");

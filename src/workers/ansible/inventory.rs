@@ -138,13 +138,13 @@ impl Inventory {
         if groups.is_empty() || groups.iter().any(|group| group == "all") {
             return Ok(self.hosts.iter().collect());
         }
-        if let Some(unknown) = groups.iter().find(|&name| !self.groups.contains_key(name)) {
-            let remedy = format!("Choose from {}", some_of(self.groups.keys()));
-            return Err(text.error(format!("it has no group {unknown}"), remedy));
+
+        let mut pending = Vec::new();
+        for name in groups {
+            pending.push(self.known_group(name, text)?);
         }
 
         let mut hosts = BTreeSet::new();
-        let mut pending: Vec<&String> = groups.iter().collect();
         // Groups may contain each other in a circle.
         let mut visited = BTreeSet::new();
         while let Some(name) = pending.pop() {
@@ -156,6 +156,18 @@ impl Inventory {
             }
         }
         Ok(hosts)
+    }
+
+    /// The inventory's spelling of a group. The YAML reader has put keys of only letters in lower case.
+    fn known_group(&self, name: &str, text: &Text) -> Result<&String, InputError> {
+        for spelling in [name, &name.to_ascii_lowercase()] {
+            if let Some((known, _)) = self.groups.get_key_value(spelling) {
+                return Ok(known);
+            }
+        }
+
+        let remedy = format!("Choose from {}", some_of(self.groups.keys()));
+        Err(text.error(format!("it has no group {name}"), remedy))
     }
 }
 
