@@ -11,7 +11,9 @@ use rustc_hash::FxHashMap;
 
 pub use index::NameIndex;
 pub use spelling::split_port;
-pub(crate) use spelling::{canonical, is_address, short_name, spelled_address};
+pub(crate) use spelling::{
+    canonical, is_address, is_address_with_port, short_name, spelled_address,
+};
 
 /// What a table may call the column that names its machines. The first is the documented heading.
 pub(crate) const NODE_HEADINGS: &[&str] = &[

@@ -27,6 +27,12 @@ pub(crate) fn is_address(name: &str) -> bool {
     split_port(name).0.parse::<IpAddr>().is_ok()
 }
 
+/// Whether a spelling can be a DataNode's `host:port`, as Hadoop prints it and `apply` connects to it.
+pub(crate) fn is_address_with_port(name: &str) -> bool {
+    let (_, port) = split_port(name);
+    port.is_some() && name.bytes().all(|byte| byte.is_ascii_graphic())
+}
+
 /// The form in which spellings are compared: without a port or a final dot, in lower case, and for
 /// an address in its standard notation.
 pub(crate) fn canonical(name: &str) -> String {

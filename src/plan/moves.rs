@@ -59,7 +59,7 @@ impl FileCells {
         Self {
             block_positions: blocks.block_positions(file),
             coding: blocks.coding_of(file),
-            path: csv_cell(&blocks.path_of(file)),
+            path: path_cell(&blocks.path_of(file)),
             pool: csv_cell(blocks.pool_name(blocks.pool_of(file))),
         }
     }
@@ -67,6 +67,15 @@ impl FileCells {
     fn has(&self, block: BlockId) -> bool {
         self.block_positions.contains(&block.into())
     }
+}
+
+/// Empty for a path that lost characters when fsck's output was decoded. HDFS knows no file by that
+/// name, and without one the mover asks the NameNode which file has the block.
+fn path_cell(path: &str) -> String {
+    if path.contains(char::REPLACEMENT_CHARACTER) {
+        return String::new();
+    }
+    csv_cell(path)
 }
 
 /// HDFS knows a fragment of an erasure-coded group by the group's id plus the fragment's index.

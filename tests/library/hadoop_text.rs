@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use rackscope::hadoop::{BlockMap, DataNode, DataNodeState, read_datanodes};
+use rackscope::hadoop::{BlockMap, DataNode, DataNodeState, Move, read_datanodes};
 use rackscope::plan::{Balance, Request};
 use rackscope::topology::{Topology, Verdict};
 
@@ -147,9 +147,7 @@ fn odd_paths_snapshots_and_open_files_are_read() {
     assert_eq!(summary.before.blocks, 2);
     assert_eq!(summary.moves, 1);
     assert_eq!(
-        rackscope::hadoop::Move::read(source(&moves)).unwrap()[0]
-            .path
-            .as_deref(),
+        Move::read(source(&moves)).unwrap()[0].path.as_deref(),
         Some("/a 5 bytes, \"x\"\n=y")
     );
 }
@@ -254,4 +252,56 @@ fn the_namenodes_racks_count_where_the_survey_saw_none() {
             .concat()
             .contains("NameNode's were used")
     );
+}
+
+/// One block with two replicas on the recorded cluster's first host, so that a plan must move one.
+fn crowded_block(path: &str, pool: &str, address: &str) -> String {
+    format!(
+        "{path} 9 bytes, replicated: replication=2, 1 block(s):  OK\n\
+         0. {pool}:blk_1_1 len=9 Live_repl=2  [DatanodeInfoWithStorage[127.0.1.1:50010,DS-1,DISK], \
+         DatanodeInfoWithStorage[{address},DS-2,DISK]]\n \
+         Number of data-nodes: 16\n\
+         The filesystem under path '/' is HEALTHY"
+    )
+}
+
+#[test]
+fn a_damaged_address_or_pool_in_fsck_is_refused_with_its_line() {
+    for (pool, address) in [
+        ("BP-1", "127.0.1.2:5x010"),
+        ("BP-1", "127.0.1.2:"),
+        ("BP-1", "127.0. 1.2:50010"),
+        ("BP-1", "127.0.\u{fffd}.2:50010"),
+        ("BP-\u{fffd}", "127.0.1.2:50010"),
+    ] {
+        let fsck = crowded_block("/f", pool, address);
+        let refusal = BlockMap::read_fsck(source(&fsck), "/")
+            .map(drop)
+            .unwrap_err()
+            .to_string();
+        assert!(refusal.contains("line 2"), "{refusal}");
+        assert!(refusal.contains("damaged"), "{refusal}");
+    }
+}
+
+#[test]
+fn a_damaged_address_of_a_live_datanode_is_refused() {
+    for file in ["dfsadmin-report.txt", "jmx-NameNodeInfo.json"] {
+        let text = recorded(&format!("1-healthy/{file}"));
+        let damaged = text.replace("127.0.1.4:50010", "127.0.1.4:5x010");
+        let refusal = read_datanodes(source(&damaged)).unwrap_err().to_string();
+        assert!(refusal.contains("127.0.1.4:5x010"), "{refusal}");
+    }
+}
+
+#[test]
+fn a_path_that_lost_characters_does_not_spoil_the_plan() {
+    let fsck = crowded_block("/caf\u{fffd}", "BP-1", "127.0.1.2:50010");
+
+    let (_, moves) = run(&fsck, &Request::new(&recorded_topology(), Balance::None));
+
+    // Without a path, the mover asks the NameNode which file has the block.
+    let steps = Move::read(source(&moves)).unwrap();
+    assert_eq!(steps.len(), 1);
+    assert_eq!(steps[0].path, None);
 }

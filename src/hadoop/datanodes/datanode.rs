@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::hadoop::volumes::Volume;
+use crate::names::is_address_with_port;
 
 /// Whether a DataNode can be used. Where two states apply, the later in this list wins.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -108,6 +109,18 @@ impl DataNode {
             is_down,
             ..Self::default()
         }
+    }
+
+    /// Says what is wrong with the address, if `apply` could not connect to it. A node that is down
+    /// gets no steps, and the NameNode may know it only by a name from its include file.
+    pub(super) fn check_address(&self) -> Result<(), String> {
+        if self.is_down || is_address_with_port(&self.address) {
+            return Ok(());
+        }
+        Err(format!(
+            "\"{}\" is not a DataNode's address with its port",
+            self.address
+        ))
     }
 
     /// Takes in the state that an administrator has given it, in Hadoop's words.

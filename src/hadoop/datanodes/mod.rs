@@ -45,6 +45,13 @@ pub fn read_datanodes(mut source: Source<'_>) -> Result<Vec<DataNode>, InputErro
         let problem = "it lacks the DataNodes' addresses, as the JMX of Hadoop 2.2 does";
         return Err(source.error(problem, REMEDY));
     }
+    // A report's addresses were checked line by line.
+    if is_json {
+        for node in &listed {
+            node.check_address()
+                .map_err(|problem| source.error(problem, REMEDY))?;
+        }
+    }
     Ok(DataNode::merge(listed))
 }
 

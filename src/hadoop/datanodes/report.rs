@@ -95,14 +95,17 @@ impl Report {
         }
         let is_down = self.dead_addresses.contains(&address);
 
-        self.is_in_record = true;
-        self.nodes.push(DataNode {
+        let node = DataNode {
             names: words.collect(),
             // The report leaves out the line `Rack:` for exactly this rack.
             location: Some(DEFAULT_RACK.to_owned()),
             is_namenode_in_safe_mode: self.is_in_safe_mode,
             ..DataNode::listed(address, is_down)
-        });
+        };
+        node.check_address()?;
+
+        self.is_in_record = true;
+        self.nodes.push(node);
         Ok(())
     }
 

@@ -14,6 +14,7 @@ use super::repeats::BlockName;
 use crate::hadoop::blocks::{
     Block, BlockMap, BlockPool, Coding, File, Holder, PoolSet, Replica, Standing, Storage,
 };
+use crate::names::is_address_with_port;
 
 /// Keeps the numbers of blocks, files and directories within 32 bits. Memory runs out before this.
 const MOST_BLOCKS: usize = 500_000_000;
@@ -126,6 +127,9 @@ impl Builder {
         if let Some(number) = pools.iter().rposition(|pool| pool.id == id) {
             return narrow(number);
         }
+        if !id.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(Refusal::Damaged);
+        }
         if pools.len() == PoolSet::CAPACITY {
             return Err(Refusal::TooLarge);
         }
@@ -186,6 +190,10 @@ impl Builder {
     fn holder_number(&mut self, location: &Location<'_>) -> Result<u16, Refusal> {
         if let Some(&number) = self.holder_numbers.get(location.address) {
             return Ok(number);
+        }
+        // Taken for another DataNode, a damaged address would hide that two replicas share a host.
+        if !is_address_with_port(location.address) {
+            return Err(Refusal::Damaged);
         }
         if self.map.holders.len() == MOST_HOLDERS {
             return Err(Refusal::TooLarge);

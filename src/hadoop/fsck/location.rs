@@ -46,8 +46,7 @@ impl<'a> Location<'a> {
             rest.strip_prefix(',')?.trim_ascii_start()
         };
 
-        let has_port = location.address.contains(':');
-        has_port.then_some(location)
+        Some(location)
     }
 
     /// Reads `blk_ID:`, if it is there. Like the other steps, it returns the text that is left.
