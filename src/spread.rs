@@ -134,7 +134,10 @@ impl Spread {
         let highest = high_mb_s.max(fell_from_mb_s.unwrap_or(0.0));
         if low_mb_s > high_mb_s || highest >= Capacity::PLAUSIBLE_MB_S.end {
             return Err(row.line.error(
-                format!("a spread from {low_mb_s} to {highest} MB/s cannot be right"),
+                format!(
+                    "a spread of disk read speeds from {low_mb_s} to {highest} MB/s cannot be \
+                     right"
+                ),
                 "Measure the node again, or leave low_mb_s and high_mb_s empty",
             ));
         }

@@ -97,7 +97,11 @@ impl fmt::Display for Change {
                 "{node} has a new address. Its place, and its blocks' safety, are the same."
             ),
             Self::Verdict { level, from, to } => {
-                write!(f, "The verdict on {level} went from {from} to {to}.")
+                write!(
+                    f,
+                    "The verdict on {level}, which says how sure they are, went from {from} to \
+                     {to}."
+                )
             }
         }
     }
@@ -106,10 +110,11 @@ impl fmt::Display for Change {
 /// A sentence on what it means that a VM has come to share a host with these others.
 fn risk_from(new_mates: &[String]) -> String {
     if new_mates.is_empty() {
-        return "It gained no host-mate, so no more replicas share a host.".to_owned();
+        return "No other VM is newly on a host with it, so no more replicas share a host.".into();
     }
     format!(
-        "It now shares a host with {}: a block on both can lose two replicas at once.",
+        "It now shares a host with {}: a block on both can lose two replicas at once. Run \
+         `rackscope plan` to find such blocks.",
         some_of(new_mates)
     )
 }

@@ -171,7 +171,7 @@ fn require_named_nodes(nodes: &[Node], file_name: &str) -> Result<(), InputError
     if nodes.is_empty() || nodes.iter().any(lacks_a_name) {
         return Err(InputError::new(
             file_name,
-            "it has no nodes, or an empty name",
+            "it has no nodes, or a node, host or rack has an empty name",
             "List named nodes under named hosts under named racks",
         ));
     }

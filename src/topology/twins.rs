@@ -67,9 +67,9 @@ impl Topology {
         let kept = twins.iter().map(|pair| &self.nodes[pair.by_name]);
         let names = some_of(kept.map(|node| &node.machine.name));
         let note = format!(
-            "topology.yaml lists these both by name and by address, and each was taken for one VM: \
-             {names}. That makes {} VMs on {} hosts. To make it last, run `rackscope infer` again \
-             with --dfs-report.",
+            "topology.yaml lists these VMs twice, by name and by address: {names}. The NameNode \
+             shows each to be one DataNode, so this run counts each once. That makes {} VMs on {} \
+             hosts. To correct the file, run `rackscope infer` again with --dfs-report.",
             joined.nodes.len(),
             joined.hosts().count()
         );

@@ -91,8 +91,9 @@ impl Witnesses {
             several => format!("{several} of the {hosts} hosts are"),
         };
         Some(format!(
-            "{which} unconfirmed: only round trips show them. Those can take a rack for a host, \
-             and can miss host-mates. Clocks, --contention or --labels can confirm them."
+            "{which} unconfirmed: the only evidence is round-trip time, which can mistake a rack \
+             for a host, and can miss VMs that share a host. To confirm them, survey with clocks \
+             or --contention, or give --labels."
         ))
     }
 }

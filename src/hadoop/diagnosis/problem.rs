@@ -127,7 +127,7 @@ impl Problem<'_> {
                 some_of(addresses)
             ),
             Self::Unregistered { names } => format!(
-                "The NameNode lists these neither as live nor as dead: {}.",
+                "The NameNode lists these surveyed VMs neither as live nor as dead DataNodes: {}.",
                 some_of(names)
             ),
             Self::NoRackView => String::from(
@@ -135,8 +135,8 @@ impl Problem<'_> {
                  not checked.",
             ),
             Self::MixedDepths => String::from(
-                "The DataNodes' locations differ in depth, from each other or from what the policy \
-                 needs.",
+                "The DataNodes' locations differ in depth, as /rack and /rack/host do, from each \
+                 other or from what the placement policy needs.",
             ),
             Self::HostScriptWithoutNodeGroups => String::from(
                 "The NameNode is given /rack/host paths without the node group policy. It takes \
@@ -167,10 +167,12 @@ impl Problem<'_> {
             ),
             Self::ErasureCodingWithNodeGroups => String::from(
                 "With node groups, Hadoop's policy for erasure-coded files takes each host for a \
-                 rack. Most of them then have a real rack whose loss destroys them.",
+                 rack. Most such files then have so many fragments in one real rack that its loss \
+                 destroys them.",
             ),
             Self::ErasureCodingNotHostAware => String::from(
-                "Replicas are kept off one host, but the fragments of erasure-coded files are not.",
+                "A block's replicas are kept on different hosts, but the fragments of an \
+                 erasure-coded file may share one.",
             ),
         }
     }
@@ -185,7 +187,9 @@ impl Problem<'_> {
                  depths: give every node a path of one depth, as Rackscope's scripts do, and \
                  restart the NameNodes."
             }
-            Self::NoRackView => "Give --dfs-report as well.",
+            Self::NoRackView => {
+                "Give the output of `hdfs dfsadmin -report` as --dfs-report as well."
+            }
             Self::MixedDepths => {
                 "Use one of Rackscope's scripts for every node, and restart the NameNodes."
             }
@@ -200,10 +204,17 @@ impl Problem<'_> {
                 "Install the new script and restart every NameNode: it caches each answer for \
                  good, and -refreshNodes does not ask again."
             }
-            Self::NotHostAware => "Choose one of the three ways in docs/hadoop.md.",
-            Self::IncompleteSettings { .. } => "Merge the whole file, and restart the NameNodes.",
+            Self::NotHostAware => {
+                "Set up one of the three methods in docs/hadoop.md, so that HDFS keeps a block's \
+                 replicas on different hosts."
+            }
+            Self::IncompleteSettings { .. } => {
+                "Merge every setting of that file into each NameNode's hdfs-site.xml, and restart \
+                 the NameNodes."
+            }
             Self::TooFewHosts { .. } => {
-                "Use Rackscope's placement policy, which falls back, or add hosts."
+                "Add hosts, or use Rackscope's placement policy, which puts two replicas on one \
+                 host when there is no other."
             }
             Self::OldUpgradeDomains { .. } => {
                 "Install the new hosts.json and run `hdfs dfsadmin -refreshNodes`."

@@ -267,7 +267,8 @@ fn refused_block(refusal: Refusal, line: Line<'_>) -> InputError {
             line.error("this block's line is damaged or cut off", SAVE_WHOLE_OUTPUT)
         }
         Refusal::TooLarge => line.error(
-            "it passes a limit on blocks, replicas, DataNodes, block pools or names",
+            "it lists more blocks, replicas, DataNodes, block pools or file names than Rackscope \
+             can hold",
             "Run fsck on one subtree at a time",
         ),
     }

@@ -182,7 +182,7 @@ impl Runs {
     ) -> Result<(), InputError> {
         if starts_ignoring_case(text, "fsck started") {
             if self.current.is_some() {
-                let problem = "a new run starts before the one above has ended";
+                let problem = "a new run of fsck starts here, before the one above has ended";
                 return Err(line.error(problem, SAVE_WHOLE_OUTPUT));
             }
             self.current_or_new();
