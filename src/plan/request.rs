@@ -165,7 +165,8 @@ pub enum PlanError {
     UnknownFailure(String),
     /// The balance follows disk read speeds, and no DataNode in service has one.
     #[error(
-        "balancing by pc needs pc.csv with a row for the DataNodes. Run `rackscope survey`, or choose another --balance"
+        "balancing by disk read speed (PC) needs pc.csv, and that has no row for any DataNode in \
+         service. Run `rackscope survey`, or choose another --balance"
     )]
     NoCapacities,
     /// This balance follows how full the disks are, which is known for no DataNode in service.

@@ -6,8 +6,9 @@ use crate::plan::findings::Note;
 use crate::topology::Verdict;
 
 const NAMENODE_RACKS_USED: &str = "The survey saw no racks, so the NameNode's were used.";
-const RACKS_UNDETERMINED: &str =
-    "The racks are undetermined, so no block was checked for being in two.";
+const RACKS_UNDETERMINED: &str = "The racks are undetermined, so it was not checked whether any block would be lost with one \
+     rack. Give the survey labels with the racks, or plan with --namenode if the NameNode knows \
+     them.";
 const NO_REPORT: &str = "Without --dfs-report or --namenode these checks were not made: dead or decommissioning DataNodes, the \
      NameNode's own racks and upgrade domains, and free space on any node that pc.csv does not give it for.";
 const STORAGE_TYPES_HIDDEN: &str =
@@ -40,15 +41,24 @@ pub(crate) fn note(note: &Note) -> String {
 }
 
 fn hosts_uncertain(verdict: Verdict) -> String {
-    format!("The hosts are {verdict}, and so is every figure about hosts here.")
+    format!(
+        "The hosts are {verdict}: it is not settled which VMs share a host, so any \
+         figure about hosts here may be wrong. Give labels, or survey with --contention."
+    )
 }
 
 fn may_be_dead(vms: &str) -> String {
-    format!("Nothing is moved to {vms}: fsck shows no replica there, so they may be dead.")
+    format!(
+        "Nothing is moved to {vms}: fsck shows no replica there, so they may be dead. Give \
+         --dfs-report or --namenode, which show whether they are."
+    )
 }
 
 fn not_in_report(datanodes: &str) -> String {
-    format!("Nothing is moved to or from {datanodes}: not in the DataNode report.")
+    format!(
+        "Nothing is moved to or from {datanodes}: not in the DataNode report, although fsck lists \
+         replicas there. Take a new report and plan again."
+    )
 }
 
 fn not_in_topology(datanodes: &str) -> String {
@@ -58,7 +68,10 @@ fn not_in_topology(datanodes: &str) -> String {
 }
 
 fn missed_by_survey(datanodes: &str) -> String {
-    format!("Nothing is moved to or from {datanodes}: missed by the last survey.")
+    format!(
+        "Nothing is moved to or from {datanodes}: missed by the last survey, so their hosts may \
+         have changed. Check their agents and survey again."
+    )
 }
 
 fn repeated_rows(table: &str, names: &str) -> String {
@@ -68,7 +81,10 @@ fn repeated_rows(table: &str, names: &str) -> String {
 }
 
 fn unmatched_rows(table: &str, names: &str) -> String {
-    format!("These rows of {table} match no node: {names}.")
+    format!(
+        "These rows of {table} match no node: {names}. They were ignored. Spell each name as it \
+         is in topology.yaml."
+    )
 }
 
 fn room_by_type_unknown(datanodes: &str) -> String {
@@ -85,21 +101,26 @@ fn nothing_excluded(tree: &str) -> String {
 }
 
 fn no_read_speed(datanodes: &str) -> String {
-    format!("Not balanced, for want of a row in pc.csv: {datanodes}.")
+    format!(
+        "These DataNodes were left out of the balance, because pc.csv has no disk read speed (PC) \
+         for them: {datanodes}. Survey again, or add their rows."
+    )
 }
 
 fn read_speed_fell(datanodes: &str) -> String {
     format!(
-        "The read speed of {datanodes} fell, as when a disk's burst credit runs out. Other VMs that read as fast \
-         may be bursting too, so nothing is moved for that difference. To measure what lasts, raise pc.window \
-         and survey again."
+        "The read speed of {datanodes} fell, as a cloud disk's does when its burst credit runs \
+         out, so the plan uses the lower speed. VMs that read as fast as these did at first may \
+         be bursting too, so nothing is moved for that difference. To measure the speed that \
+         lasts, raise pc.window in rackscope.yaml and survey again."
     )
 }
 
 fn possible_bursts(slowest_mb_s: f64, fastest_mb_s: f64) -> String {
     format!(
-        "The disks read from {slowest_mb_s:.0} to {fastest_mb_s:.0} MB/s, and shared hosts do not explain that. If \
-         they are volumes of one kind, the quick ones were bursting: make the repairs alone, or put the speeds that \
-         last in pc.csv."
+        "The disks read from {slowest_mb_s:.0} to {fastest_mb_s:.0} MB/s, and shared hosts do not \
+         explain that. If they are volumes of one kind, the quick ones were bursting, which does \
+         not last, and the plan gives them too much. Then use `rackscope apply --repairs-only`, \
+         or put the speeds that last in pc.csv and plan again."
     )
 }

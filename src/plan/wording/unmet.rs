@@ -20,14 +20,15 @@ pub(crate) fn unmet_goal(goal: &UnmetGoal) -> String {
             "{blocks} blocks cannot be read, so nothing can copy them. Bring their DataNodes back, or restore the files."
         ),
         UnmetGoal::RacksInDoubt { blocks, vms } => format!(
-            "{blocks} blocks would be lost with one rack, and it is undetermined whether the racks allow better: it is \
-             not known whether {} are DataNodes of their nameservice. A NameNode that restarts forgets the dead ones. \
-             Start any that are, and take any that are not out of topology.yaml and rackscope.yaml.",
+            "{blocks} blocks would be lost with one rack. They could be spread further only if {} \
+             are DataNodes of their nameservice, which is not known, because a NameNode that \
+             restarts forgets dead DataNodes. So the blocks count as undetermined. Start those \
+             VMs that are DataNodes, and take the others out of topology.yaml and rackscope.yaml.",
             some_of(vms)
         ),
         UnmetGoal::UnknownStorage { datanodes } => format!(
-            "Nothing is moved to {}: the cluster has several storage types, and no replica there shows which. \
-             {STORAGE_REMEDY}.",
+            "Nothing is moved to {}: the cluster has several storage types, and no replica there \
+             shows which of them these DataNodes have. {STORAGE_REMEDY}.",
             some_of(datanodes)
         ),
         UnmetGoal::Unbalanced {
@@ -92,8 +93,8 @@ fn why_no_target(veto: Veto, supposes_failures: bool) -> String {
             "there is no other DataNode to take them. Add DataNodes, or lower their replication".to_owned()
         }
         Veto::HostLimit => {
-            "every host in the other racks has its share of them already. Add VMs on new hosts in the racks that \
-             have the fewest"
+            "every host in the other racks has its share of their replicas already, so a move \
+             would crowd them on a host. Add VMs on new hosts in the racks that have the fewest"
                 .to_owned()
         }
         Veto::RackLimit => {
@@ -137,18 +138,20 @@ fn why_unbalanced(cause: ImbalanceCause) -> &'static str {
             "their disks, or those that should take their blocks, are too full. Add space, or raise --max-fill"
         }
         ImbalanceCause::BlocksTooCoarse => {
-            "whole blocks are too coarse for the threshold. Raise --threshold"
+            "whole blocks are too coarse for the threshold, since each of these DataNodes misses \
+             it by less than one block. Raise --threshold"
         }
         ImbalanceCause::ExcludedFiles => {
-            "what is left to move is under --exclude, or would put replicas on one host or pass the rack limit. \
-             Exclude less, or raise --threshold"
+            "what is left to move is under --exclude, or would put replicas on one host or pass \
+             the rack limit (too much of a block in one rack). Exclude less, or raise --threshold"
         }
         ImbalanceCause::Nameservices => {
             "they do not serve every nameservice, and a block stays within its own. Plan for one nameservice at a time"
         }
         ImbalanceCause::HardRules => {
-            "every further move would put replicas on one host or pass the rack limit, or there is nothing more that \
-             may move. Even out the hosts and racks, widen --path, or raise --threshold"
+            "every further move would put replicas on one host or pass the rack limit (too much \
+             of a block in one rack), or there is nothing more that may move. Even out the hosts \
+             and racks, widen --path, or raise --threshold"
         }
     }
 }
