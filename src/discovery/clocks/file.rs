@@ -48,7 +48,7 @@ impl Clocks {
         let Some(first) = table.next_row()? else {
             return Err(InputError::new(
                 table.name(),
-                "it holds no readings",
+                "it holds no clock readings",
                 REMEDY,
             ));
         };
@@ -66,7 +66,7 @@ impl Clocks {
     fn add_row(&mut self, row: &Row<'_>) -> Result<(), InputError> {
         if row.text(REFERENCE)? != self.reference() {
             let problem = format!(
-                "the rows before it have {} as the reference",
+                "this row names another reference VM than the rows before it, which name {}",
                 self.reference()
             );
             return Err(row.line.error(problem, REMEDY));
@@ -74,14 +74,17 @@ impl Clocks {
 
         let counter = self.find_or_add(row.text(NODE)?);
         if counter == CounterId::REFERENCE {
-            return Err(row
-                .line
-                .error("the reference is compared with itself", REMEDY));
+            return Err(row.line.error(
+                "this row compares the reference VM's clock with itself",
+                REMEDY,
+            ));
         }
 
         let round = usize::try_from(whole_number(row, ROUND)?).unwrap_or(usize::MAX);
         if usize::from(counter) >= MOST_NODES || round >= MOST_ROUNDS {
-            let problem = format!("there are over {MOST_NODES} nodes or {MOST_ROUNDS} rounds");
+            let problem = format!(
+                "there are over {MOST_NODES} nodes or {MOST_ROUNDS} rounds of clock readings"
+            );
             return Err(row.line.error(problem, REMEDY));
         }
 
