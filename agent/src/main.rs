@@ -85,7 +85,8 @@ fn warn_of_missing_data_dirs(settings: &Settings) {
     for directory in &settings.data_dirs {
         if !directory.is_dir() {
             eprintln!(
-                "{NAME}: {} is not a directory here. Make it, to have PC measured",
+                "{NAME}: {} is not a directory here. Make it, or this VM's disk read speed cannot \
+                 be measured",
                 directory.display()
             );
         }

@@ -27,6 +27,10 @@ const LEASE_CHECK_INTERVAL: Duration = Duration::from_millis(500);
 /// Each reader is a thread, and the systemd unit's `TasksMax` is 128.
 const MOST_READERS: usize = 96;
 
+/// The refusal for a benchmark that has been released, or whose lease has run out.
+const STOPPED: &str = "the benchmark was stopped, because the collector ended it or was not heard \
+     from in time. Measure again";
+
 /// One benchmark. Dropping it closes the probe files, which frees their space.
 struct Benchmark {
     /// The collector chooses it, and names it in every call.
@@ -181,7 +185,7 @@ impl Benchmarks {
     fn find(&self, id: u64) -> Result<Arc<Benchmark>> {
         let current = self.lock_current().clone();
         let asked_for = current.filter(|benchmark| benchmark.id == id);
-        asked_for.context("the benchmark was stopped")
+        asked_for.context(STOPPED)
     }
 
     /// Makes a new benchmark the current one, unless another still has a lease.
@@ -251,7 +255,7 @@ async fn run_blocking<T: Send + 'static>(
         let check_stop = || {
             ensure!(
                 benchmark.lease.is_valid() && !hang_up.has_happened(),
-                "the benchmark was stopped"
+                STOPPED
             );
             Ok(())
         };

@@ -168,8 +168,8 @@ fn require_room(volume: &Volume, mebibytes: u32) -> Result<()> {
     let reserve = ((space.capacity_bytes as f64 * KEPT_FREE) as u64).min(ENOUGH_FREE_BYTES);
     ensure!(
         space.free_bytes >= u64::from(mebibytes) * MIB + reserve,
-        "{} has {} MiB free, too little for a {mebibytes} MiB probe file. Free space, or lower \
-         pc.file_mib",
+        "{} has {} MiB free, too little for a {mebibytes} MiB probe file. Free some space, or \
+         lower pc.file_mib in rackscope.yaml",
         volume.directory.display(),
         space.free_bytes / MIB
     );

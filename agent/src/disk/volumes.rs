@@ -25,8 +25,8 @@ pub(crate) struct Volume {
 pub(crate) fn find_volumes(data_dirs: &[PathBuf]) -> Result<Vec<Volume>> {
     ensure!(
         !data_dirs.is_empty(),
-        "no data directory is set, so PC cannot be measured. Give --data-dir, or data_dirs in \
-         agent.yaml"
+        "no data directory is set, so disk read speed cannot be measured. Give --data-dir, or \
+         data_dirs in agent.yaml"
     );
 
     // Sizes are read later, for our mounts alone, because a dead network mount would hang.

@@ -34,10 +34,14 @@ use stamping::Stamping;
 /// A longer interval between probes is cut to this. A series sleeps through its interval, and
 /// notices only afterwards that its time is up or that the collector has hung up.
 const LONGEST_INTERVAL_US: u32 = 1_000_000;
+/// The refusal to probe by UDP when no collector has given a key, or its lease has run out.
+const NO_KEY: &str = "the UDP echo has not been opened for this survey, perhaps because the agent \
+                      restarted. Run the survey again";
 
 /// Fails if the agent is not allowed to ping.
 pub(crate) fn check_icmp() -> Result<()> {
-    icmp::open(icmp::V4).context("round trips will need UDP")?;
+    icmp::open(icmp::V4)
+        .context("this agent cannot ping, so its round trips can be measured only by UDP")?;
     Ok(())
 }
 
@@ -94,9 +98,7 @@ impl Prober {
         let key = self.responder.round_trip_key();
         let work = move |series: &Series| match call.probe {
             Probe::IcmpKernel => icmp::measure(series),
-            Probe::UdpKernel => {
-                echo::measure(series, &key.context("the UDP echo has not been opened")?)
-            }
+            Probe::UdpKernel => echo::measure(series, &key.context(NO_KEY)?),
             Probe::IcmpUser => portable::measure(series),
         };
         let trips = self.run_in_turn(series, work).await?;

@@ -84,9 +84,11 @@ impl StampedSocket {
         if address.is_ipv6() {
             socket.set_only_v6(false)?;
         }
-        socket
-            .bind(&address.into())
-            .with_context(|| format!("cannot open UDP {address} for the echo"))?;
+        socket.bind(&address.into()).with_context(|| {
+            format!(
+                "cannot open UDP {address} for probes. Check that no other program uses that port"
+            )
+        })?;
         Self::new(socket)
     }
 

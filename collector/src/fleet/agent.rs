@@ -179,7 +179,8 @@ async fn send<C: Call>(
     let length = response.content_length();
     ensure!(
         length.is_some_and(|bytes| bytes <= LARGEST_REPLY_BYTES),
-        "its reply is too large"
+        "its reply is too large for an agent's. Check that rackscope-agent is what listens on \
+         port {port}"
     );
     let from = response.remote_addr();
     let is_success = response.status().is_success();

@@ -93,7 +93,7 @@ impl ClockReader {
             while !self.is_clear() && self.read_round(fleet).await {
                 let seconds = started.elapsed().as_secs();
                 bar.report(format_args!(
-                    "  {seconds} s, and the groups are not clear yet"
+                    "  {seconds} s, and it is not clear yet which clocks run at the same rate"
                 ));
             }
         };

@@ -45,7 +45,9 @@ pub(super) fn describe(topology: &Topology, witnesses: &Witnesses) -> String {
     let unconfirmed = witnesses.unconfirmed_hosts(topology);
     if unconfirmed > 0 {
         let hosts = topology.hosts().count();
-        sentences.push(format!("Unconfirmed: {unconfirmed} of {hosts}."));
+        sentences.push(format!(
+            "Unconfirmed: {unconfirmed} of {hosts}, for which round trips are the only evidence."
+        ));
     }
 
     sentences.push(describe_level(
@@ -69,7 +71,12 @@ fn describe_level(level: &str, verdict: Verdict, confidences: &BTreeMap<String, 
             None => format!("{level} were measured."),
         },
         Verdict::Labelled => format!("{level} are as you labelled them."),
-        Verdict::Ambiguous => format!("{level} are ambiguous, and the safer reading was taken."),
-        Verdict::Undetermined => format!("{level} are undetermined: no witness showed them."),
+        Verdict::Ambiguous => format!(
+            "{level} are ambiguous: the evidence fits more than one \
+             layout, so Rackscope took the interpretation that is safer for the data."
+        ),
+        Verdict::Undetermined => format!(
+            "{level} are undetermined: no round trips, clocks, disks or labels showed them."
+        ),
     }
 }

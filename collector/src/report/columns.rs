@@ -83,7 +83,7 @@ pub(super) fn with_any_figure(
     }
 
     let mut columns = vec![
-        Column::new("PC, MB/s", speeds),
+        Column::new("Disk read, MB/s", speeds),
         Column::new("Packets/s", loads),
     ];
     if let Some(plan) = plan {
@@ -144,7 +144,7 @@ pub(super) fn caption(contents: &Contents) -> String {
         .filter_map(|row| row.measured_at.as_deref());
     if let Some(period) = period_of(speed_dates) {
         sentences.push(format!(
-            "PC, the read speed with every VM reading at once, is from {period}."
+            "Disk read speed (PC), measured with every VM reading at once, is from {period}."
         ));
     }
     if contents.capacities.iter().any(|row| row.estimated) {

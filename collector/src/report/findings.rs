@@ -121,7 +121,7 @@ fn host_loss(plan: &Summary) -> String {
 
 fn at_risk_before_and_after(plan: &Summary) -> String {
     let opening = if !plan.verdict.hosts.is_certain() {
-        "At risk on the topology as it stands"
+        "At risk now, if the uncertain hosts are right"
     } else if plan.unconfirmed_hosts > 0 {
         "At risk now, if the unconfirmed hosts are right"
     } else {
@@ -159,8 +159,8 @@ fn erasure_coded_rack_loss(plan: &Summary) -> String {
 
     // Without this the two figures would seem to contradict each other.
     if left > plan.after.at_risk() {
-        sentence += " Where the racks are too few for a policy, no move prevents that, and its \
-                     groups count as safe.";
+        sentence += " Where the racks are too few for an erasure-coding policy, no move prevents \
+             that, and its groups count as safe.";
     }
     sentence
 }
@@ -177,12 +177,13 @@ pub(super) fn without_a_plan(topology: &Topology, witnesses: &Witnesses) -> Vec<
     let headline = match topology.verdict.hosts {
         Verdict::Undetermined => "Whether any VMs share a host is undetermined.".to_owned(),
         Verdict::Ambiguous if sharing == 0 => {
-            "Whether any VMs share a host is ambiguous.".to_owned()
+            "The evidence does not settle whether any VMs share a host.".to_owned()
         }
         Verdict::Ambiguous => format!("{sharing} of {all} may share a host with another."),
         _ if witnesses.unconfirmed_hosts(topology) > 0 => {
             format!(
-                "{sharing} of {all} appear to share a host with another, but that is unconfirmed."
+                "{sharing} of {all} appear to share a host with another, but that is unconfirmed: \
+                 some hosts are shown by round trips alone."
             )
         }
         _ if sharing == 0 => format!("None of the {all} shares a host."),

@@ -15,8 +15,9 @@ pub(super) fn list(
     let mut steps = Vec::new();
     if !topology.verdict.hosts.is_certain() || witnesses.unconfirmed_hosts(topology) > 0 {
         steps.push(
-            "Settle the hosts: an hour of `rackscope watch`, `rackscope survey --contention`, or \
-             `--labels` from your cloud."
+            "Make sure which VMs share a host. Run `rackscope watch` for an hour to compare their \
+             clocks, run `rackscope survey --contention` to test their disks, or give your \
+             cloud's inventory as `--labels`."
                 .to_owned(),
         );
     }
@@ -25,8 +26,8 @@ pub(super) fn list(
         plan.is_none_or(|plan| plan.before.shared_host + plan.before.single_rack > 0);
     if hadoop_may_misplace_blocks {
         steps.push(
-            "Give Hadoop `topology.sh` and make new writes host-aware, then check with \
-             `rackscope doctor`."
+            "Give Hadoop `topology.sh` and have it put the replicas of new blocks on different \
+             hosts (docs/hadoop.md says how). Then check with `rackscope doctor`."
                 .to_owned(),
         );
     }
@@ -61,7 +62,8 @@ fn add_steps_for_plan(plan: &Summary, steps: &mut Vec<String>) {
 fn last_step(plan: &Summary) -> String {
     if plan.moves > 0 {
         format!(
-            "Try {} ({}) with `rackscope apply`, then add `--execute`.",
+            "Try {} ({}) with `rackscope apply`, which is a dry run. Then add `--execute` to move \
+             the blocks.",
             counted(plan.moves, "move"),
             size(plan.bytes)
         )

@@ -21,7 +21,7 @@ const WORDINGS: [Wording; 4] = [
     Wording {
         witness: Witness::Clock,
         name: "clocks",
-        goes_by: "VMs whose clocks keep one rate and wander together",
+        goes_by: "VMs whose clocks run at one rate and drift together",
     },
     Wording {
         witness: Witness::Disk,

@@ -44,7 +44,9 @@ impl Benchmark<'_> {
             .any(|speed| speed.row.overlap < Some(LEAST_OVERLAP));
         if some_are_missing || some_read_alone {
             notes.push(
-                "Not every VM was reading throughout, so the PC of its host-mates may be too high."
+                "Not every VM was reading throughout the disk benchmark, so VMs that share a host \
+                 with one that was not may show too high a disk read speed (PC). The speeds were \
+                 kept. Measure again when all agents are up, with `rackscope survey --only pc`."
                     .to_owned(),
             );
         }
@@ -74,7 +76,10 @@ impl Benchmark<'_> {
                 "the agent is too old to time parts of a read. Upgrade it".clone_into(refusal);
             }
         }
-        notes.extend(self.fleet.explain("A burst would go unseen on", refusals));
+        notes.extend(self.fleet.explain(
+            "A disk that is fast only for a short burst would go unseen on",
+            refusals,
+        ));
         slices
     }
 

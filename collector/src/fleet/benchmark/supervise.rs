@@ -66,7 +66,9 @@ impl Fleet {
         notes.extend(self.explain("No disk benchmark on", refusals));
         if let Some(work) = other_work {
             notes.push(format!(
-                "During the disk benchmark {work}, so PC may be too low."
+                "During the disk benchmark {work}, so the disk read speeds (PC) may be too low. \
+                 They were kept. Measure again when the cluster is idle, with `rackscope survey \
+                 --only pc`."
             ));
         }
         Ok(result)

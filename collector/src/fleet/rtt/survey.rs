@@ -32,16 +32,21 @@ impl Fleet {
         if self.config.rtt.probe.is_none() && probe != Probe::UdpKernel {
             notes.push(format!(
                 "UDP port {} does not get through between all the VMs, so ICMP was used. On some \
-                 clouds, Azure among them, that takes a slower path than data does and can hide \
-                 the tiers.",
+                 clouds, Azure among them, ICMP takes a slower path than data does, which can \
+                 hide which VMs share a host or a rack. Open that port between the VMs, and \
+                 survey again.",
                 self.config.port
             ));
         }
-        notes.extend(self.explain("Probes from", prober.refusals));
+        notes.extend(self.explain(
+            "Some round trips could not be measured from",
+            prober.refusals,
+        ));
         if probe == Probe::IcmpUser {
             notes.push(
-                "Round trips were timed in user space, where a busy VM's scheduler can hide the \
-                 tiers."
+                "Round trips were timed in user space and not by the kernel. On a busy VM they \
+                 then include waiting for a CPU, which can hide which VMs share a host or a rack. \
+                 Survey while the cluster is idle, or give --labels."
                     .to_owned(),
             );
         }
