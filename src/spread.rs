@@ -9,8 +9,9 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::history::History;
+use crate::names::NODE_HEADINGS;
 use crate::stats::{deviation, mean};
-use crate::tables::{Capacity, NODE_HEADINGS, read_by_node, to_csv};
+use crate::tables::{Capacity, read_by_node, to_csv};
 
 /// A speed has fallen if it is below this share of what it was. Burstable volumes fall to half or
 /// less, and VMs that take turns at a disk do not stay this far from their share.

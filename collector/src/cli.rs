@@ -12,8 +12,6 @@ use crate::commands::{apply, doctor, export, infer, init, keys, plan, simulate, 
 use crate::console::{self, Answer, Misuse};
 use crate::watch;
 
-pub(crate) use crate::flag_values::bytes;
-
 /// Finds the hosts and racks behind a Hadoop cluster's VMs, tells Hadoop, and repairs block placement
 #[derive(Parser)]
 #[command(

@@ -12,8 +12,6 @@ use crate::admissions::Admissions;
 use crate::folder::{self, Change, Contents};
 use crate::{console, exports, loads};
 
-pub(crate) use crate::overview::{cautions, rows_by_node, shape};
-
 /// Writes `topology.yaml`, and the files for Hadoop and other tools. Returns notes on `hosts.json`.
 ///
 /// `contents` must still hold the earlier topology, but already the witnesses of the new one.

@@ -14,5 +14,4 @@ pub use shared_disk::SharedDisk;
 pub use write::csv_cell;
 pub(crate) use write::to_csv;
 
-pub(crate) use crate::names::NODE_HEADINGS;
 pub use crate::workers::{read_workers, read_workers_of_groups};

@@ -79,10 +79,6 @@ impl Topology {
         }
     }
 
-    pub(crate) fn has_twins(&self, datanodes: &[DataNode]) -> bool {
-        !self.find_twins(datanodes).is_empty()
-    }
-
     /// Each DataNode whose name finds a node without addresses, and whose address finds a node
     /// without names. No node is in two pairs.
     fn find_twins<'a>(&self, datanodes: &'a [DataNode]) -> Vec<Twins<'a>> {

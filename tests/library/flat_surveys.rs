@@ -16,7 +16,10 @@ fn measured() -> Topology {
 }
 
 fn says_kept(topology: &Topology) -> bool {
-    topology.notes.join(" ").contains("show no tiers this time")
+    topology
+        .notes
+        .join(" ")
+        .contains("show no near and far VMs this time")
 }
 
 #[test]

@@ -7,8 +7,9 @@ use super::label::Label;
 use super::majority::commonest;
 use crate::discovery::finding::{Finding, LabelInputFinding};
 use crate::discovery::host_size::could_be_a_host;
+use crate::names::NODE_HEADINGS;
 use crate::names::NameIndex;
-use crate::tables::{self, NODE_HEADINGS};
+use crate::tables;
 
 /// The host that a hypervisor named to one VM: a row of `hypervisors.csv`.
 #[derive(Debug, Clone, PartialEq, Eq)]

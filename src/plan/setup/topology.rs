@@ -18,12 +18,10 @@ pub(crate) struct CorrectedTopology<'a> {
 /// Makes one VM of each that is listed both by name and by address. Then, if the survey saw no
 /// racks, takes the NameNode's.
 pub(crate) fn correct_topology<'a>(map: &BlockMap, request: &Request<'a>) -> CorrectedTopology<'a> {
-    let mut topology = Cow::Borrowed(request.topology);
+    let joined = request.topology.with_twins_joined(request.datanodes);
+    let mut topology = joined.topology;
     let mut notes = Vec::new();
-
-    if topology.has_twins(request.datanodes)
-        && let Some(sentence) = topology.to_mut().join_twins(request.datanodes)
-    {
+    if let Some(sentence) = joined.note {
         notes.push(Note::AboutTopology { sentence });
     }
 

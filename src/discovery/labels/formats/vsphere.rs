@@ -1,5 +1,5 @@
 //! Reads vSphere's VMs from `govc vm.info`, as text or JSON, and from PowerCLI's JSON. The CSV of
-//! PowerCLI and of `RVTools` is read as a plain table.
+//! PowerCLI and of RVTools is read as a plain table.
 
 use rackscope_input::InputError;
 use serde_json::Value;

@@ -1,5 +1,5 @@
 //! The columns that a table of labels may have, under every heading that a known tool gives them.
-//! Case and punctuation do not count in a heading. Those that start with `vInfo` are from `RVTools`.
+//! Case and punctuation do not count in a heading. Those that start with `vInfo` are from RVTools.
 
 use rackscope_input::{Column, InputError, Row, Table};
 use strum::{EnumCount, VariantArray};

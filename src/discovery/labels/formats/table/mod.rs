@@ -1,5 +1,5 @@
 //! Reads labels from a table with a header: our own `node,rack,host`, and the tables of PowerCLI,
-//! `RVTools` and the clouds' command lines.
+//! RVTools and the clouds' command lines.
 
 mod aligned;
 mod columns;
