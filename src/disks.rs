@@ -6,6 +6,8 @@
 //!
 //! A volume may burst: read fast until a credit is spent, and then fall to its lasting speed.
 //! `spread.rs` notices such falls, and `docs/price.md` explains both matters to operators.
+//!
+//! A VM's *spread* is the range of speeds that its measurements allow. *Typical* means the median.
 
 use serde::Serialize;
 
@@ -15,10 +17,10 @@ use crate::stats::{deviation, middle};
 
 /// VMs that all read one disk get shares within this factor of each other. A judgement: a larger one
 /// would take unlike volumes for one disk, and a smaller one would miss a disk that is shared unfairly.
-const UNEVEN_TURNS: f64 = 1.5;
+const SAME_DISK_FACTOR: f64 = 1.5;
 /// Two bursts, or two lasting speeds, of one kind of volume are within this factor. A judgement: a
 /// larger one would doubt volumes that really are faster, and a smaller one would trust more bursts.
-const SAME_SPEED: f64 = 1.25;
+const SAME_SPEED_FACTOR: f64 = 1.25;
 /// Deviations that differ by less than this are equal but for rounding.
 const ROUNDING: f64 = 1e-9;
 /// The speed of every VM if none was measured. All are then equal, so any would do.
@@ -31,7 +33,8 @@ const UNMEASURED_MB_S: f64 = 1.0;
 pub enum DiskSharing {
     /// `survey --contention` has tried every VM.
     Tested,
-    /// VMs on crowded hosts read slower than others, or all hosts are as crowded.
+    /// VMs on crowded hosts read slower than others. Or every host has as many VMs, so that the
+    /// speeds cannot tell.
     InferredShared,
     /// No host is shared, or its VMs are no slower for it.
     #[default]
@@ -47,7 +50,8 @@ pub(crate) struct Speed {
     pub low: f64,
     /// The most that they allow, leaving out a burst that was seen to end.
     pub high: f64,
-    /// Above `usual` where the VM read faster, but may have been bursting.
+    /// Above `usual` where the VM read faster, but may have been bursting, and else equal to it. A
+    /// plan allows for the case that this speed does last.
     pub as_read: f64,
 }
 
@@ -65,7 +69,8 @@ impl Speed {
         }
     }
 
-    /// Scales the speed to plan by. `as_read` goes along, unless it is a burst that stays above.
+    /// Scales the speed to plan by. `as_read` goes along, so that the change does not pass for a
+    /// burst. Only a suspected burst that is still above the new speed is kept.
     fn scale(&mut self, factor: f64) {
         let may_have_burst = self.may_have_burst();
         self.usual *= factor;
@@ -75,7 +80,7 @@ impl Speed {
     }
 }
 
-/// One VM, as the survey saw it.
+/// One VM, as the survey saw it read from its disk.
 pub(crate) struct Reader<'a> {
     /// Any number that is the same for VMs of one host, and only for those.
     pub host: usize,
@@ -91,7 +96,8 @@ pub(crate) struct Reader<'a> {
 pub(crate) struct Disks {
     /// By VM, its disk.
     pub disk_of: Vec<usize>,
-    /// By VM: the same, but only a test joins VMs, and an inference does not.
+    /// By VM: the same, but only a test joins VMs, and an inference does not. Only this is sure
+    /// enough for a plan to balance a disk's VMs as one.
     pub tested_disk_of: Vec<usize>,
     /// By VM. One that was not measured is taken to be typical.
     pub speeds: Vec<Speed>,
@@ -189,7 +195,8 @@ impl Fall {
     /// Whether a speed could be a burst of this kind of volume: clearly above what lasts, and not
     /// clearly above the burst.
     fn could_explain(&self, mb_s: f64) -> bool {
-        (SAME_SPEED * self.lasting_mb_s..=SAME_SPEED * self.burst_mb_s).contains(&mb_s)
+        (SAME_SPEED_FACTOR * self.lasting_mb_s..=SAME_SPEED_FACTOR * self.burst_mb_s)
+            .contains(&mb_s)
     }
 }
 
@@ -207,7 +214,8 @@ fn discount_bursts(readers: &[Reader<'_>], speeds: &mut [Speed]) {
     }
 }
 
-/// The VMs' falls, but for those that a new neighbour on the host's disk explains.
+/// The VMs' falls, but for those that a new neighbour on the host's disk explains. A neighbour takes
+/// a part of the disk and leaves the host's total as it was, while a spent credit lowers the total.
 fn ended_bursts(readers: &[Reader<'_>], speeds: &[Speed]) -> Vec<Fall> {
     let host_of = number_groups(readers.iter().map(|vm| vm.host));
     let hosts = members_of(&host_of);
@@ -222,7 +230,7 @@ fn ended_bursts(readers: &[Reader<'_>], speeds: &[Speed]) -> Vec<Fall> {
         };
 
         let is_host_as_quick_as_others =
-            SAME_SPEED * host_mb_s[host_of[vm]] >= typical_host_mb_s.unwrap_or(0.0);
+            SAME_SPEED_FACTOR * host_mb_s[host_of[vm]] >= typical_host_mb_s.unwrap_or(0.0);
         let has_only_gained_a_neighbour = shares_hosts_disk[vm] && is_host_as_quick_as_others;
         if !has_only_gained_a_neighbour {
             falls.push(Fall {
@@ -243,7 +251,7 @@ fn infer_sharing(readers: &[Reader<'_>], speeds: &[Speed]) -> Vec<bool> {
     hosts.retain(|vms| !vms.is_empty());
 
     let mut shares_hosts_disk = vec![false; readers.len()];
-    if !seem_to_have_a_disk_each(&hosts, speeds) {
+    if !seem_to_have_one_disk_per_host(&hosts, speeds) {
         return shares_hosts_disk;
     }
 
@@ -259,7 +267,7 @@ fn infer_sharing(readers: &[Reader<'_>], speeds: &[Speed]) -> Vec<bool> {
 
 /// With a disk to each host, the hosts' total speeds are alike; with a volume to each VM, their mean
 /// speeds are. Logarithms are compared, so that only ratios count. `hosts` lists each host's VMs.
-fn seem_to_have_a_disk_each(hosts: &[Vec<usize>], speeds: &[Speed]) -> bool {
+fn seem_to_have_one_disk_per_host(hosts: &[Vec<usize>], speeds: &[Speed]) -> bool {
     let mut log_totals = Vec::new();
     let mut log_means = Vec::new();
     for vms in hosts {
@@ -268,7 +276,7 @@ fn seem_to_have_a_disk_each(hosts: &[Vec<usize>], speeds: &[Speed]) -> bool {
         log_means.push((total / vms.len() as f64).ln());
     }
 
-    // A tie goes to sharing, which asks for fewer moves.
+    // They tie if every host has as many VMs. That goes to sharing, which asks for fewer moves.
     deviation(&log_totals) <= deviation(&log_means) + ROUNDING
 }
 
@@ -276,7 +284,7 @@ fn read_about_equally(vms: &[usize], speeds: &[Speed]) -> bool {
     let usual_speeds = vms.iter().map(|&vm| speeds[vm].usual);
     let fastest = usual_speeds.clone().fold(0.0, f64::max);
     let slowest = usual_speeds.fold(f64::MAX, f64::min);
-    fastest <= UNEVEN_TURNS * slowest
+    fastest <= SAME_DISK_FACTOR * slowest
 }
 
 /// Takes each disk to be as near the typical one as its spread allows, so that noise does not pass

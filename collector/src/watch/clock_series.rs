@@ -2,7 +2,8 @@
 //!
 //! VMs on one host count the ticks of one crystal, so their clocks have one rate, and drift together.
 //! In each *round* every VM's clock is compared with that of one VM, the *reference*. A *step* is a
-//! jump of a VM's clock, as at a migration or a reboot. `docs/clocks.md` has the method.
+//! jump of a VM's clock, as at a migration or a reboot. A new series has no rates yet, so it begins
+//! with *quick rounds*, a few seconds apart. `docs/clocks.md` has the method.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
@@ -16,13 +17,15 @@ use crate::fleet::{ClockReader, Fleet};
 use crate::folder::{self, Folder};
 
 /// The rates from the quick rounds can be too vague to count, and sharpen over the next minutes. So
-/// they are looked at again after this many further rounds. After the last, the hourly survey is soon due.
+/// they are looked at again at these rounds, counted from the end of the quick ones. After the last,
+/// the hourly survey is soon due.
 const LATER_LOOKS: [usize; 3] = [8, 16, 32];
 /// How long to wait for a reference that is silent. Another reference means a new series, which
-/// needs about an hour to prove hosts again. A judgement: long enough for an agent to restart.
+/// needs about an hour to prove again which VMs share a host. A judgement: long enough for an agent
+/// to restart.
 const REFERENCE_PATIENCE: Duration = Duration::from_mins(5);
 /// Where no clock can be read, a new series is tried only this often, since choosing a reference
-/// reads all of `rtt.csv`. The figure is a judgement.
+/// reads all the round-trip times in `rtt.csv`. The figure is a judgement.
 const STARTING_PERIOD: Duration = Duration::from_mins(10);
 /// Up to this many VMs, the series is saved after every round. Above, its file has megabytes.
 const MOST_NODES_SAVED_EACH_ROUND: usize = 128;
@@ -32,11 +35,13 @@ const SAVING_PERIOD: Duration = Duration::from_mins(5);
 /// The clock readings, and what `watch` has made of them so far.
 pub(super) struct Series {
     reader: ClockReader,
+    /// Whether the next round is a quick one.
     pub pace: Pace,
+    /// How often in a row the clocks have asked for a survey.
     pub alarms: Alarms,
     /// For the metrics: the steps that were seen since the start.
     pub steps: u64,
-    /// By VM, the Unix time of its latest step that is no longer news.
+    /// By VM, the Unix time of its latest step that was stored at the start or has been reported since.
     known_steps: BTreeMap<String, u64>,
     /// The groups of VMs with equal rates that the latest survey was given.
     surveyed_groups: BTreeSet<BTreeSet<String>>,
@@ -89,7 +94,8 @@ impl Series {
     }
 
     /// Whether two rounds or more are missing, so that a VM may have moved unseen. `period` is the
-    /// time between rounds, or `None` if clocks are not read at all.
+    /// time between rounds, or `None` if clocks are not read at all. However short it is, a gap of
+    /// two quick rounds is allowed.
     pub(super) fn is_behind(&self, period: Option<Duration>) -> bool {
         match (self.last_read, period) {
             (Some(read), Some(period)) => read.elapsed() > 2 * period.max(QUICK_PERIOD),
@@ -146,7 +152,9 @@ impl Series {
             .is_some_and(|clocks| clocks.is_current(console::unix_time()));
         let has_read = can_go_on && self.reader.read_round(fleet).await;
         // Taken in any case, since that also makes the reader try again the VMs that refused.
-        let remarks = self.reader.remarks(fleet, true);
+        // The hint that no probe was answered is left to `start_again`, which tries other references.
+        let omit_probe_hint = true;
+        let remarks = self.reader.remarks(fleet, omit_probe_hint);
         if has_read {
             notes.extend(remarks);
             self.mark_read();
@@ -179,8 +187,8 @@ impl Series {
             return false;
         }
 
-        let samples = folder.samples();
-        let has_started = self.reader.start_series(fleet, samples.as_ref()).await;
+        let round_trips = folder.samples();
+        let has_started = self.reader.start_series(fleet, round_trips.as_ref()).await;
         let remarks = self.reader.remarks(fleet, has_started);
         notes.extend_from_slice(&remarks);
 

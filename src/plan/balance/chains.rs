@@ -1,8 +1,12 @@
 //! Balances through other DataNodes, where the rules allow no direct move.
 //!
-//! A node whose replicas are each alone in their rack can only give to a node of the same rack. That
-//! one may be full itself, but free to give to another rack. In such a *chain*, each node passes one
-//! replica of the same weight to the next, so only the two ends change their load.
+//! A move must leave a block no less evenly spread over the racks, so a node may be able to give only
+//! within its own rack. The taker there may be full itself, but free to give to another rack. In such
+//! a *chain*, each node passes one replica of the same weight to the next, so only the two ends change
+//! their load.
+//!
+//! A replica's *weight* is what it adds to a node's load. A node's *band* is the range of loads that
+//! are close enough to its target.
 
 use std::collections::VecDeque;
 
@@ -25,6 +29,7 @@ pub(crate) fn move_along_chains(cluster: &mut Cluster, storage: Storage) {
     while let Some(chain) = chains.find(cluster) {
         let steps_before = cluster.steps.len();
         chains.use_while_it_helps(cluster, &chain);
+        // Nothing has changed, so the next search would find the same chain.
         if cluster.steps.len() == steps_before {
             return;
         }
@@ -36,7 +41,8 @@ struct Chains {
     storage: Storage,
     /// The weight of a block of the usual size. Only replicas of this weight are passed along.
     weight: f64,
-    /// The replicas that each node could pass on. Those that the plan has moved already come last.
+    /// The replicas that each node could pass on. Those that the plan has moved already come last,
+    /// so that few move twice.
     movable: TiVec<DataNodeId, Vec<MovableReplica>>,
 }
 
@@ -123,6 +129,7 @@ impl Chains {
         self.gain(cluster, node, self.weight)
     }
 
+    /// `LEAST_GAIN` is taken off, so that a rounding error cannot send replicas back and forth for ever.
     fn gain(&self, cluster: &Cluster, node: DataNodeId, change: f64) -> f64 {
         let share = &cluster.shares[self.storage][node];
         share.violation() - share.violation_with(change) - LEAST_GAIN * change.abs()
@@ -148,6 +155,7 @@ impl Chains {
         nodes.sort_by_key(|&node| cluster.datanodes[node].location.rack);
         let mut search = Search::new(cluster, &nodes);
 
+        // The best givers first.
         nodes.sort_by(|&a, &b| {
             (self.gain_by_giving(cluster, b)).total_cmp(&self.gain_by_giving(cluster, a))
         });
@@ -202,8 +210,9 @@ impl Chains {
         }
     }
 
-    /// One move for each link, the last link first, so that every node gives before it takes. Each
-    /// is of a different block, since the rules judge them all before any is made.
+    /// One move for each link, the last link first, so that a node in the middle gives before it takes
+    /// and is never fuller than it was. Each is of a different block, since the rules judge them all
+    /// before any is made.
     fn choose_moves(&self, cluster: &Cluster, chain: &[DataNodeId]) -> Option<Vec<LinkMove>> {
         let mut moves: Vec<LinkMove> = Vec::new();
         for &[from, to] in chain.array_windows().rev() {

@@ -1,5 +1,9 @@
 //! One sweep: a walk over all files that moves every replica which passes a filter and finds a
-//! target. A *giver* is a DataNode that the filter wants to give replicas up.
+//! taker. A *giver* is a DataNode that the filter wants to give replicas up, and a *taker* one that
+//! it wants to receive them.
+//!
+//! A node's *load* is its bytes, or its number of replicas. Its *band* is the range of loads that are
+//! close enough to its *target*. A *step* is a move or a copy in the plan.
 
 use typed_index_collections::TiVec;
 
@@ -13,11 +17,12 @@ use crate::plan::rules;
 use crate::plan::shortlist::{Judge, Judgement, Shortlist};
 use crate::plan::step::{Goal, Step};
 
-/// What a target's whole load counts for, beside its part of a large file. A judgement: it is small
-/// so that it decides only between targets that hold about as much of the file.
+/// What a taker's whole load counts for, beside its part of a large file. A judgement: it is small
+/// so that it decides only between takers that hold about as much of the file.
 const WHOLE_LOAD_INFLUENCE: f64 = 0.01;
 
-/// Ends early once no node is left to give, or none to take.
+/// Ends early once no node is left to give, or none to take. So it visits files and blocks in a
+/// scattered order, or all moves would fall on the first directories.
 pub(crate) fn sweep(cluster: &mut Cluster, filter: SweepFilter) {
     let mut sweep = Sweep::new(cluster, filter);
     let run_length = files_in_a_run(cluster.datanodes.len());
@@ -26,8 +31,8 @@ pub(crate) fn sweep(cluster: &mut Cluster, filter: SweepFilter) {
         if sweep.givers_left == 0 || sweep.takers.is_empty() {
             return;
         }
-        // The rules would refuse each block of an excluded file, so this only saves time.
         let is_large = is_large_file(cluster, file);
+        // The rules would refuse each block of an excluded file, so passing it over only saves time.
         if cluster.is_excluded(file) || !filter.replicas.may_be_in_file(is_large) {
             continue;
         }
@@ -51,6 +56,7 @@ struct Sweep {
     /// The givers that have not yet given enough.
     givers_left: usize,
     takers: Shortlist,
+    /// Where the file being visited lies, if it is large. Empty at any other file.
     file_spread: FileSpread,
 }
 
@@ -94,7 +100,9 @@ impl Sweep {
     /// Nearly all of a sweep's time is spent here, so the cheapest tests come first.
     fn visit_file(&mut self, cluster: &mut Cluster, file: FileId) {
         let coding = cluster.blocks.coding_of(file);
-        for block in scattered(cluster.blocks.block_positions(file), 1).map(BlockId::from) {
+        let run_length = 1;
+        let blocks = scattered(cluster.blocks.block_positions(file), run_length);
+        for block in blocks.map(BlockId::from) {
             if cluster.blocks.block_bytes(block) < self.filter.least_bytes {
                 continue;
             }
@@ -124,20 +132,23 @@ impl Sweep {
         }
     }
 
-    /// Whether the filter wants the replica moved, and there is hope of a target for it.
+    /// Whether the filter wants the replica moved, and there is hope of a taker for it.
     fn is_worth_trying(&self, cluster: &Cluster, offer: &Offer) -> bool {
-        if offer.bytes >= self.offers_below_bytes[offer.from] || offer.weight == 0.0 {
+        let changes_no_load = offer.weight == 0.0;
+        if offer.bytes >= self.offers_below_bytes[offer.from] || changes_no_load {
             return false;
         }
         let shares = &cluster.shares[self.filter.storage];
         let was_moved = cluster.blocks.replica(offer.slot).standing == Standing::Planned;
 
+        // `sweep` has already passed over the files of the wrong size.
         let is_wanted = match self.filter.replicas {
             Replicas::Any => true,
             Replicas::OfSmallFiles | Replicas::NotYetMoved => !was_moved,
             Replicas::OfUntouchedBlocks => !has_a_step(cluster, offer.block),
             Replicas::OfLargeFiles { least_surplus } => {
-                !was_moved && source_surplus(&self.file_spread, shares, offer) >= least_surplus
+                !was_moved
+                    && giver_times_its_share(&self.file_spread, shares, offer) >= least_surplus
             }
         };
         is_wanted && (!self.filter.only_new_work || is_new_work(cluster, shares, offer.block))
@@ -169,11 +180,16 @@ impl Sweep {
             if cluster.budget.request(offer.bytes) {
                 self.make_move(cluster, offer, to);
             } else {
-                self.offers_below_bytes[offer.from] = offer.bytes;
+                self.offer_only_smaller_than(offer);
             }
         } else if size_was_the_obstacle {
-            self.offers_below_bytes[offer.from] = offer.bytes;
+            self.offer_only_smaller_than(offer);
         }
+    }
+
+    /// The replica was too large for the budget or for every taker, so its giver tries no other as large.
+    fn offer_only_smaller_than(&mut self, offer: &Offer) {
+        self.offers_below_bytes[offer.from] = offer.bytes;
     }
 
     fn make_move(&mut self, cluster: &mut Cluster, offer: &Offer, to: DataNodeId) {
@@ -201,7 +217,8 @@ fn has_a_step(cluster: &Cluster, block: BlockId) -> bool {
     replicas.any(|replica| replica.standing == Standing::Planned)
 }
 
-/// Whether the block has no step yet, and no replica on a node that is below its band.
+/// Whether the block has no step yet, and no replica on a node that is below its band. A job reads a
+/// block once, so a second replica on such nodes would give them no more work.
 fn is_new_work(cluster: &Cluster, shares: &Shares, block: BlockId) -> bool {
     let is_on_a_short_node = cluster.blocks.replicas_of(block).iter().any(|replica| {
         let share = &shares[DataNodeId::from(replica.node)];
@@ -210,8 +227,9 @@ fn is_new_work(cluster: &Cluster, shares: &Shares, block: BlockId) -> bool {
     !is_on_a_short_node && !has_a_step(cluster, block)
 }
 
-/// How many times its share of a large file the giver holds, halfway through the move.
-fn source_surplus(file_spread: &FileSpread, shares: &Shares, offer: &Offer) -> f64 {
+/// How many times its share of a large file the giver holds, halfway through the move. Giver and
+/// taker are compared there, because one replica changes a small node's figure more than a large one's.
+fn giver_times_its_share(file_spread: &FileSpread, shares: &Shares, offer: &Offer) -> f64 {
     file_spread.times_its_share(shares, offer.from, -offer.weight / 2.0)
 }
 
@@ -224,7 +242,7 @@ struct TakerJudge<'a> {
     offer: &'a Offer,
     source_rack: RackId,
     /// Some taker was refused because of where this block or its file is. Another replica of the
-    /// same size may then still find a target.
+    /// same size may then still find a taker.
     refused_for_this_block: bool,
 }
 
@@ -266,8 +284,9 @@ impl Judge for TakerJudge<'_> {
 }
 
 impl TakerJudge<'_> {
-    /// The best taker is the one farthest below its target, or for a large file the one with the
-    /// least of that file. `None` if the hard rules or the file's spread forbid the move.
+    /// Lower is better. The best taker is the one farthest below its target, or for a large file the
+    /// one farthest below its share of that file. `None` if the hard rules or the file's spread forbid
+    /// the move.
     fn score(&self, shares: &Shares, taker: DataNodeId) -> Option<f64> {
         let offer = self.offer;
         rules::check_move(self.cluster, self.layout, offer.slot, taker, offer.bytes).ok()?;
@@ -278,15 +297,15 @@ impl TakerJudge<'_> {
         let deviation_in_file = self.file_spread.times_its_share(shares, taker, 0.0) - 1.0;
         let may_take_more = deviation_in_file <= self.filter.most_taker_deviation;
 
-        // The sweeps of large files come first and still have the choice, so they leave no taker
-        // with more of the file than the giver had.
-        let surplus = (self.file_spread).times_its_share(shares, taker, offer.weight / 2.0);
+        // The sweeps of large files come first and still have the choice, so their moves must
+        // also spread the file more evenly.
+        let times_its_share = (self.file_spread).times_its_share(shares, taker, offer.weight / 2.0);
         let must_even_file = matches!(self.filter.replicas, Replicas::OfLargeFiles { .. });
-        let is_even_enough =
-            !must_even_file || surplus < source_surplus(self.file_spread, shares, offer);
+        let is_even_enough = !must_even_file
+            || times_its_share < giver_times_its_share(self.file_spread, shares, offer);
 
         if may_take_more && is_even_enough {
-            Some(surplus + WHOLE_LOAD_INFLUENCE * shares[taker].deviation())
+            Some(times_its_share + WHOLE_LOAD_INFLUENCE * shares[taker].deviation())
         } else {
             None
         }

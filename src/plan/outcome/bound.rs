@@ -2,7 +2,11 @@
 //!
 //! Each step takes one replica from at most one node, and gives it to one node. So a plan has at
 //! least as many steps as the repairs need, at least as many as must leave the hosts, and at least
-//! as many as must arrive on them. The bound is the greatest of the three.
+//! as many as must arrive on them. The bound is the greatest of the three, for steps and for bytes
+//! separately.
+//!
+//! A node's *band* is the range of loads that are close enough to its target. A replica's *weight* is
+//! what it adds to a load: its bytes, or 1 where replicas are counted.
 
 use typed_index_collections::TiVec;
 
@@ -75,10 +79,12 @@ impl LowerBound {
     fn add_repairs(&mut self, cluster: &Cluster, layout: &BlockLayout, bytes: u64) {
         let replicas_possible = layout.wanted.min(cluster.datanodes.len());
         let copies = replicas_possible.saturating_sub(layout.live_slots.len());
-        // Where no layout outlives the loss of every rack, the plan owes the block only a second one.
         let steps_for_racks = if layout.can_outlive_a_rack() {
+            // A copy takes nothing out of an overfull rack, so each replica too many there is a move
+            // on top of the copies.
             layout.racks_lacking().max(copies + layout.rack_surplus())
         } else {
+            // Some rack's loss would destroy the block in any layout, so it is owed only a second rack.
             usize::from(layout.depends_on_a_rack())
         };
 
@@ -113,7 +119,8 @@ impl LowerBound {
         // Every copy is a step of its own, beside those that take a replica from a host.
         let mut leaving = self.copies;
 
-        // The lean plan stops short of the bands, so only its repairs are bound.
+        // Neither has to reach the bands: the lean plan stops once it has most of the gain. So only
+        // the repairs count.
         if matches!(cluster.balance, Balance::None | Balance::Lean) {
             for evictions in &self.evictions {
                 leaving += evictions.replicas;
@@ -151,6 +158,7 @@ impl LowerBound {
                 for &id in group {
                     let load = loads_before[storage][id].load;
                     let band = &cluster.shares[storage][id];
+                    // A node that takes no part has a lower edge of zero, so all of its load is spare.
                     flow.spare_load += load - band.lower;
                     if band.takes_part {
                         excess += load - band.upper;
@@ -158,6 +166,7 @@ impl LowerBound {
                     }
                 }
 
+                // What leaves is one of the group's own replicas. What arrives may come from any node.
                 let heaviest_here = self.heaviest_on(group.iter().copied());
                 flow.leaving += fewest_steps(cluster, excess, heaviest_here);
                 flow.arriving += fewest_steps(cluster, lack, heaviest);
@@ -176,7 +185,9 @@ fn per_host<T: Clone + Default>(cluster: &Cluster) -> TiVec<HostId, T> {
     vec![T::default(); cluster.datanodes.len()].into()
 }
 
-/// Leaves out the blocks that a plan may leave alone, or cannot fully judge.
+/// Leaves out the blocks that a plan may leave alone, or cannot fully judge: those with nothing to copy
+/// from, with a replica outside the topology, or that the NameNode is busy with. A lost fragment of an
+/// erasure-coded group has to be rebuilt, which no step does.
 fn is_owed_repairs(cluster: &Cluster, layout: &BlockLayout) -> bool {
     let lacks_fragments = layout.coding.is_some() && layout.lacks_replicas();
     !layout.live_slots.is_empty()
@@ -195,12 +206,13 @@ fn hosts_lacking(layout: &BlockLayout) -> usize {
 /// replica may sit in storage that is not balanced, and its going lowers no load.
 fn is_all_storage_balanced(cluster: &Cluster) -> bool {
     cluster.datanodes.iter().all(|datanode| {
-        datanode.storage_bits.is_power_of_two() && !datanode.has_storage(Storage::Other)
+        let has_one_type = datanode.storage_bits.is_power_of_two();
+        has_one_type && !datanode.has_storage(Storage::Other)
     })
 }
 
 /// The groups of nodes of which only the sum is held to a band. Each is on one host. They are single
-/// nodes, except for VMs that a test found on one disk, in a balance by read speed.
+/// nodes, except for VMs that a test found on one disk, in a balance by read speed (`Pc`).
 fn nodes_balanced_together(cluster: &Cluster) -> Vec<Vec<DataNodeId>> {
     if cluster.balance != Balance::Pc {
         return cluster.datanodes.keys().map(|id| vec![id]).collect();
