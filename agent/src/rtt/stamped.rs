@@ -64,10 +64,13 @@ impl Trip {
 impl StampedSocket {
     /// Turns timestamps on for `socket`.
     pub(super) fn new(socket: Socket) -> Result<Self> {
-        // Some drivers time no departure, among them those of Azure's accelerated NICs. The
-        // kernel's own timestamp, as it hands the packet over, then stands in.
+        // Some drivers time no departure, among them those of Azure's accelerated NICs. An earlier
+        // timestamp, from when the packet is queued for the driver, then stands in. `nix` has no
+        // name for its flag.
         let before_the_driver =
             TimestampingFlag::from_bits_retain(nix::libc::SOF_TIMESTAMPING_TX_SCHED);
+        // RX_SOFTWARE and TX_SOFTWARE take timestamps at the driver, and SOFTWARE reports them.
+        // OPT_TSONLY puts a departure on the error queue without a copy of its packet.
         let flags = before_the_driver
             | TimestampingFlag::SOF_TIMESTAMPING_SOFTWARE
             | TimestampingFlag::SOF_TIMESTAMPING_RX_SOFTWARE
@@ -98,7 +101,7 @@ impl StampedSocket {
     }
 
     /// Returns whether the packet could leave. The reason for a failure is not kept: no route, a
-    /// firewall and a full queue are each just a lost probe to the survey.
+    /// firewall and a full queue are each just a lost probe.
     pub(super) fn send(&self, bytes: &[u8], to: SocketAddr) -> bool {
         // Timestamps that are still queued belong to earlier packets.
         self.take_departure();
@@ -126,6 +129,7 @@ impl StampedSocket {
     ) -> io::Result<Option<Packet>> {
         loop {
             *departed = self.take_departure().or(*departed);
+            // Any failure to read counts as no packet yet.
             if let Ok(packet) = self.read(MsgFlags::empty()) {
                 return Ok(Some(packet));
             }
@@ -157,7 +161,8 @@ impl StampedSocket {
 
         while let Some(packet) = self.receive(started + timeout, &mut departed)? {
             // A queued packet is returned even after the deadline, so a steady stream of other
-            // packets needs a limit of its own.
+            // packets needs a limit of its own. It is later than the deadline, so that a reply that
+            // came in time but is read late still counts.
             if started.elapsed() >= 2 * timeout {
                 break;
             }
@@ -209,6 +214,7 @@ impl StampedSocket {
 fn timestamp_in(mut controls: impl Iterator<Item = ControlMessageOwned>) -> Option<SystemTime> {
     let timestamp = controls.find_map(|control| match control {
         ControlMessageOwned::ScmTimestampsns(stamps) => {
+            // The other fields are for timestamps from the NIC's own clock.
             SystemTime::UNIX_EPOCH.checked_add(stamps.system.into())
         }
         _ => None,

@@ -15,9 +15,10 @@ use crate::topology::Verdict;
 /// Names the hosts, regroups racks and zones by their labels, and nests each level in the next.
 /// Returns the measured hosts that this cut through.
 ///
-/// The hosts must come from a ruling that heard the labels. The racks and zones cover only the
-/// measured VMs at first, and all placed VMs afterwards. `zones_are_distant` says that the measured
-/// zones are too far apart for any rack to span them.
+/// The hosts are not regrouped by their labels: they must come from a `Ruling` that had those among
+/// its evidence. The racks and zones cover only the measured VMs at first, which have the lowest
+/// ids, and all placed VMs afterwards. `zones_are_distant` says that the measured zones are too far
+/// apart for any rack to span them.
 pub(in crate::discovery) fn overrule(
     labels: &PlaceLabels<'_>,
     places: &mut Places,
@@ -26,21 +27,22 @@ pub(in crate::discovery) fn overrule(
 ) -> Vec<Contradiction> {
     let measured_count = places.zones.group_of.len();
     name_hosts(&mut places.hosts, &labels.hosts);
-    let racks = racks_shared_within_hosts(labels, places);
-    regroup(&mut places.racks, &racks);
+    let rack_names = racks_shared_within_hosts(labels, places);
+    regroup(&mut places.racks, &rack_names);
     regroup(&mut places.zones, &labels.zones);
-    report_vms_without_rack(&places.racks, &racks, findings);
+    report_vms_without_rack(&places.racks, &rack_names, findings);
 
     let uncut_hosts = vms_by_group(&places.hosts.group_of);
-    nest(&mut places.hosts, &mut places.racks, |vm| {
-        racks[vm].is_some()
-    });
+    let is_fixed_in_rack = |vm: VmId| rack_names[vm].is_some();
+    nest(&mut places.hosts, &mut places.racks, is_fixed_in_rack);
 
     let uncut_rack_count = count_groups(&places.racks.group_of);
-    nest(&mut places.racks, &mut places.zones, |vm| {
+    let is_fixed_in_zone = |vm: VmId| {
         let was_measured = usize::from(vm) < measured_count;
         labels.zones[vm].is_some() || (zones_are_distant && was_measured)
-    });
+    };
+    nest(&mut places.racks, &mut places.zones, is_fixed_in_zone);
+    // Without distant zones, only the operator's own zone labels can have split a rack.
     if zones_are_distant && count_groups(&places.racks.group_of) > uncut_rack_count {
         findings.push(Finding::LabelledRack(LabelledRackFinding::SplitByZone));
     }
@@ -57,8 +59,8 @@ pub(in crate::discovery) fn overrule(
     contradictions
 }
 
-/// Gives each host the name that any of its VMs is labelled with. The rule has put no two names
-/// on one host.
+/// Gives each host the name that any of its VMs is labelled with. Different host labels prove
+/// that VMs are apart, so no host has two names.
 fn name_hosts(hosts: &mut Level, names: &Names<'_>) {
     for vms in vms_by_group(&hosts.group_of) {
         let name = vms.iter().find_map(|&vm| names[vm]);
@@ -74,7 +76,10 @@ fn name_hosts(hosts: &mut Level, names: &Names<'_>) {
 }
 
 /// Each VM's rack label, or failing that the commonest one on its host, since a host stands in one
-/// rack. A host that is only a guess passes no label on where the racks are certain.
+/// rack.
+///
+/// A guess must not move a VM out of a rack that is certain. So where the racks are certain and the
+/// hosts are not, only a VM with a host label takes its host's rack.
 fn racks_shared_within_hosts<'a>(labels: &PlaceLabels<'a>, places: &Places) -> Names<'a> {
     let trusts_every_host = places.hosts.verdict.is_certain() || !places.racks.verdict.is_certain();
     let mut racks = labels.racks.clone();
@@ -116,6 +121,7 @@ fn regroup(level: &mut Level, names: &Names<'_>) {
     if names.iter().all(Option::is_some) {
         level.verdict = Verdict::Labelled;
     } else if level.verdict.is_certain() && names_of_unmeasured.any(Option::is_none) {
+        // Neither a measurement nor a label places some VM.
         level.verdict = Verdict::Ambiguous;
     }
 
@@ -184,8 +190,10 @@ fn hosts_cut_by_racks(
     contradictions
 }
 
-/// Whether racks that came from paths are all as small as hosts. The rack table of a cluster with
-/// node groups has `/rack/host` paths, which look just like `/zone/rack`.
+/// Whether the racks that were labelled with paths are all as small as hosts, and so may be hosts.
+///
+/// A Hadoop cluster that uses node groups maps its nodes to `/rack/host` paths, which look just
+/// like `/zone/rack`. If each host is taken for a rack, HDFS puts two replicas on one host.
 fn paths_may_end_in_hosts(labels: &PlaceLabels<'_>) -> bool {
     let mut racks_from_paths = Vec::new();
     for (&rack, &zone) in labels.racks.iter().zip(&labels.zones) {
@@ -203,7 +211,8 @@ fn paths_may_end_in_hosts(labels: &PlaceLabels<'_>) -> bool {
     racks.len() > 1 && racks.iter().all(|vms| vms.len() <= USUAL_HOST)
 }
 
-/// Whether the name is one that we gave to an AWS partition or an Azure fault domain.
+/// Whether the name is one that we gave to an AWS partition or an Azure fault domain. Such a
+/// name starts with its zone too, but came from no path.
 fn is_cloud_partition(rack: &str) -> bool {
     let stem = rack.trim_end_matches(|c: char| c.is_ascii_digit());
     stem.ends_with("-partition") || stem.ends_with("-fd")

@@ -1,5 +1,9 @@
 //! Chooses the cheapest tier for every junction, while the tiers' heights stay fixed.
 //!
+//! The tree's leaves are VMs, and its *junctions* are where their paths meet. A *tier* is a level
+//! such as hosts or racks, and the lowest is taken for hosts here. An edge costs more the further
+//! its length is from the rise between its ends. `model.rs` defines heights and that *excess*.
+//!
 //! The root is in the top tier, and no junction is in a higher tier than its parent. One in the
 //! same tier as its parent is *folded* into it: the branch between them then counts as no boundary.
 //!
@@ -11,8 +15,10 @@ use crate::discovery::ids::TierId;
 use crate::discovery::tree::Step;
 
 /// The cost of folding a branch that is as long as the rise from the lowest tier to the next.
-/// Shorter ones cost in proportion. It outweighs the price of a tier, which is what tells two racks
-/// from one: there, a single branch is all that shows the tier above.
+/// Shorter ones cost in proportion, and longer ones no more.
+///
+/// With just two racks, a single branch is all that shows the tier above them. So this must exceed
+/// `TIER_COST` in `plausibility.rs`, or it would be cheaper to fold them into one and save a tier.
 const FOLDING_COST: f32 = 8.0;
 /// A junction with only VMs below it may be folded into its rack only if its branch is under this
 /// share of that rise. A judgement, and a low one because folding such a junction splits a host.
@@ -48,6 +54,7 @@ impl Levels {
             .tree
             .for_all_vertices(PerTier([TierId::lowest(); MOST_TIERS]));
 
+        // Backwards, so that all below a vertex is priced before the step to it.
         for step in self.steps.iter().rev() {
             for parent_tier in self.heights_us.keys() {
                 let choice = if self.tree.is_junction(step.child) {
@@ -97,7 +104,7 @@ impl Levels {
 
         let mut best = choice_of(TierId::lowest());
         for tier in (1..=usize::from(parent_tier)).map(TierId::from) {
-            if tier == parent_tier && !self.may_fold_into_a_rack(step) {
+            if tier == parent_tier && !self.may_fold_above_lowest_tier(step) {
                 continue;
             }
             let choice = choice_of(tier);
@@ -120,19 +127,21 @@ impl Levels {
         }
     }
 
-    /// Whether the junction that `step` leads to may share its parent's tier above the lowest.
-    fn may_fold_into_a_rack(&self, step: &Step) -> bool {
+    /// Whether the junction that `step` leads to may be folded into a parent that is a rack or
+    /// higher. Folding within the lowest tier splits no host, and is always allowed.
+    fn may_fold_above_lowest_tier(&self, step: &Step) -> bool {
         !self.leads_to_a_likely_host(step)
             || self.length_us(step) < FOLDABLE_SHARE_OF_RISE * self.lowest_rise_us()
     }
 
     /// Whether only VMs are below the junction that `step` leads to.
     fn leads_to_a_likely_host(&self, step: &Step) -> bool {
+        // Depth counts the edges down to the furthest leaf.
         self.depth[step.child] == 1
     }
 
     /// The rise from the lowest tier to the next, which is the length of a usual host's branch. It
-    /// is never less than the tolerance.
+    /// is never less than the tolerance, since a smaller rise could be noise.
     fn lowest_rise_us(&self) -> f32 {
         match self.heights_us.raw[..] {
             [lowest_us, next_us, ..] => (next_us - lowest_us).max(self.tolerance_us),
@@ -140,8 +149,10 @@ impl Levels {
         }
     }
 
-    /// Slides a root along the edge that it splits, until both parts have the same excess.
+    /// Slides a root along the edge that it splits, until both parts have the same excess. Only
+    /// their sum was measured, so neither side should take more of the blame for a delay.
     fn centre_root(&mut self) {
+        // The steps from the root come first, and such a root has just two.
         if let [left, right, ..] = &self.steps[..] {
             let shift_us = (self.excess_us(left) - self.excess_us(right)) / 2.0;
             self.tree.edges[left.edge].length_us -= shift_us;

@@ -1,8 +1,12 @@
-//! How likely a difference of two counters is, if its rate takes a random walk.
+//! How likely the difference of two VMs' clock counters is, if its rate takes a random walk.
 //!
-//! That is how crystals wander: the recorded one's Allan deviation grows with the root of time. A
+//! That is how crystals wander. In the *recorded crystal*, a real one that `docs/benchmarks.md`
+//! describes, the typical change of rate (the Allan deviation) grows with the root of time. A
 //! walk's *strength* is the variance that the rate gains each second, in ppm². Two counters on one
 //! crystal differ by a walk of strength zero.
+//!
+//! A *shift* is no wander, but a jump in the offsets where a network path changed. Each [`Fit`]
+//! proposes a set of shifts, and nothing else of it is used here.
 //!
 //! A Kalman filter follows the offset and the rate from point to point, and forecasts each point
 //! from those before it. The strength under which the forecasts are both close and confident is the
@@ -17,11 +21,14 @@ const STRENGTH_FACTOR: f64 = 2.0;
 /// This many are tried, which reaches 400 times the recorded crystal's.
 const STRENGTHS_TRIED: i32 = 22;
 
-/// The odds against a shift of the path at any one reading, as a natural logarithm: 150 to one.
+/// The odds against a shift of the path at any one point, as a natural logarithm: 150 to one.
+/// Without this cost, shifts would be assumed wherever they improve the forecasts at all.
 const SHIFT_COST: f64 = 5.0;
-/// The variance of the first offset, in that of one reading. It is as good as unknown.
+/// The variance of the first offset, as a multiple of one point's. It is so large that the filter's
+/// starting values carry no weight.
 const UNKNOWN_VARIANCE: f64 = 1e8;
-/// The variance of a shift's size, in that of one reading. It too is as good as unknown.
+/// The variance of a shift's size, as a multiple of one point's: a shift is expected to be about
+/// ten times the noise.
 const SHIFT_VARIANCE: f64 = 100.0;
 /// The first two points only fix the offset and the rate, and cannot be forecast.
 const STARTING_POINTS: usize = 2;
@@ -36,6 +43,7 @@ pub(super) struct Explanation<'a> {
 }
 
 /// The strength that explains these points best. The arguments are as for [`explain`].
+/// It is never `None`, since some strengths are always tried.
 pub(super) fn likeliest_strength(points: &[Point], fits: &[Fit], noise_us: f64) -> Option<f64> {
     (0..STRENGTHS_TRIED)
         .map(|step| WEAKEST_STRENGTH * STRENGTH_FACTOR.powi(step))
@@ -95,14 +103,15 @@ fn log_likelihood(points: &[Point], relative_strength: f64, shifts: &[usize]) ->
         }
     }
 
-    // This is the normal likelihood with the variance of one reading set to whatever fits best.
+    // This is the normal likelihood with the variance of one point set to whatever fits best. So
+    // the caller's figure for the noise matters only through `relative_strength`.
     let forecasts = (points.len() - STARTING_POINTS) as f64;
     let misfit = forecasts * squared_misses.ln() + log_variances;
     -misfit / 2.0
 }
 
 /// A Kalman filter's estimate of the offset and the rate, and how unsure it is of them. Variances
-/// and strengths are *relative*: they are multiples of the variance of one reading.
+/// and strengths are *relative*: they are multiples of the variance of one point.
 struct Filter {
     offset_us: f64,
     slope_ppm: f64,
@@ -111,7 +120,7 @@ struct Filter {
     slope_variance: f64,
 }
 
-/// How far a reading was from its forecast.
+/// How far a point was from its forecast.
 struct Miss {
     by_us: f64,
     /// The relative variance that the filter expected of that.
@@ -142,16 +151,17 @@ impl Filter {
         self.slope_variance += relative_strength * seconds;
     }
 
-    /// Moves the estimate towards a reading, by more the less sure the forecast was.
+    /// Moves the estimate towards a point, by more the less sure the forecast was.
     fn observe(&mut self, offset_us: f64) -> Miss {
         let by_us = offset_us - self.offset_us;
-        // The reading's own relative variance is 1.
+        // The point's own relative variance is 1.
         let expected_variance = self.offset_variance + 1.0;
 
         self.offset_us += self.offset_variance / expected_variance * by_us;
         self.slope_ppm += self.covariance / expected_variance * by_us;
 
         self.slope_variance -= self.covariance.powi(2) / expected_variance;
+        // The usual factor, 1 - offset_variance / expected_variance, is 1 / expected_variance here.
         self.covariance /= expected_variance;
         self.offset_variance /= expected_variance;
         Miss {

@@ -8,19 +8,22 @@ use rackscope_input::{InputError, Row};
 use super::cell::{filled_length, is_value, is_values_after_first};
 use crate::names::canonical;
 
-/// Fewer cells than this that count up are taken for times, not for the columns' numbers. It is a
-/// judgement: a row of a tiny matrix may well read `0 1 2`.
+/// Fewer cells than this that count up are taken for round trips, not for the columns' numbers. It
+/// is a judgement: a row of a tiny matrix may well read `0 1 2`.
 const FEWEST_NUMBERED_CELLS: usize = 4;
 
-/// The heading's cells, up to the last that is not empty. There are at least two.
+/// The heading's cells, up to the last that is not empty. There are at least two, since a line
+/// is a heading only if it has a name or a number after its first cell.
 pub(super) struct Heading(Vec<String>);
 
-/// Whether a line at the top could be a heading: it has names, or it numbers the columns.
+/// Whether a line at the top could be a heading: it has names, or it numbers the columns from 0
+/// or from 1.
 pub(super) fn could_be_heading(cells: &[&str]) -> bool {
     !is_values_after_first(cells) || counts_up_from(0, cells) || counts_up_from(1, cells)
 }
 
-/// Whether the cells after the first are the whole numbers from `start` on.
+/// Whether the cells after the first are the whole numbers from `start` on. The first is left out
+/// because it may be a corner.
 fn counts_up_from(start: usize, cells: &[&str]) -> bool {
     let mut numbered = cells[1..].iter().zip(start..);
     cells.len() >= FEWEST_NUMBERED_CELLS
@@ -28,6 +31,7 @@ fn counts_up_from(start: usize, cells: &[&str]) -> bool {
 }
 
 impl Heading {
+    /// Reads a line that was found to be a heading. Fails if a name could not be decoded.
     pub(super) fn read(row: &Row<'_>) -> Result<Self, InputError> {
         let cells: Vec<&str> = row.cells().collect();
         for cell in &cells {
@@ -41,6 +45,7 @@ impl Heading {
     /// Whether the next line is the true heading, so that this one was only a title. The test is
     /// stricter than [`could_be_heading`], lest a row with one mistyped value be taken for it.
     pub(super) fn is_replaced_by(&self, cells: &[&str]) -> bool {
+        // A line that starts with a column's name is that node's row.
         if self.has_name(cells[0]) {
             return false;
         }
@@ -48,8 +53,8 @@ impl Heading {
         let words = cells.iter().filter(|cell| !is_value(cell)).count();
         let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
         let is_mostly_words = !is_values_after_first(cells) && 2 * words > filled;
-        let numbers_the_columns = cells[0] == "0" && counts_up_from(1, cells);
-        is_mostly_words || numbers_the_columns
+        let reads_0_1_2_and_on = cells[0] == "0" && counts_up_from(1, cells);
+        is_mostly_words || reads_0_1_2_and_on
     }
 
     /// Whether a cell of the heading has this name, or a longer or shorter form of it.
@@ -67,7 +72,7 @@ impl Heading {
             .0
             .iter()
             .position(|cell| cell.eq_ignore_ascii_case(name));
-        // A number has no short form: the time `10` is not the column `10.0.0.1`.
+        // A number has no short form: the value `10` is not the column `10.0.0.1`.
         if exact.is_some() || is_value(name) {
             return exact;
         }
@@ -92,12 +97,15 @@ impl Heading {
         self.0.split_off(corner)
     }
 
+    /// How many cells at the start of the heading name no column.
     fn cells_in_corner(&self, first_row: &[&str], most_values: usize) -> usize {
         let first_name_at = self.position_of(first_row[0]);
+        // Cells that no row has a value for are likely to be the corner.
         let surplus = self.0.len().saturating_sub(most_values);
 
         // If the heading does not start with the first row's name, it starts with a corner. The
         // exception is a lower triangle that starts at the second node, with a name and one value.
+        // That is recognised only if some row has a value for every cell of the heading.
         let may_start_at_second_node = first_row.len() <= 2 && surplus == 0;
         let has_corner =
             self.0[0].is_empty() || (first_name_at != Some(0) && !may_start_at_second_node);
