@@ -29,23 +29,6 @@ pub(super) struct Hierarchy {
     pub corrected_us: Square<f32, VmId>,
 }
 
-impl TierId {
-    /// The tier of the quickest round trips, whose groups are usually hosts.
-    pub(super) fn lowest() -> Self {
-        Self::from(0)
-    }
-
-    /// The tier above the lowest, whose groups are usually racks.
-    pub(super) fn second() -> Self {
-        Self::from(1)
-    }
-
-    /// The next quicker tier, if there is one.
-    pub(super) fn below(self) -> Option<Self> {
-        usize::from(self).checked_sub(1).map(Self::from)
-    }
-}
-
 /// The lowest tier that has both VMs in one group.
 pub(super) fn tier_of(groups: &ByTier<Partition>, a: VmId, b: VmId) -> TierId {
     groups

@@ -22,6 +22,23 @@ numbered! {
     pub(super) struct TierId;
 }
 
+impl TierId {
+    /// The tier of the quickest round trips, whose groups are usually hosts.
+    pub(super) fn lowest() -> Self {
+        Self::from(0)
+    }
+
+    /// The tier above the lowest, whose groups are usually racks.
+    pub(super) fn second() -> Self {
+        Self::from(1)
+    }
+
+    /// The next quicker tier, if there is one.
+    pub(super) fn below(self) -> Option<Self> {
+        usize::from(self).checked_sub(1).map(Self::from)
+    }
+}
+
 /// One value for each VM.
 pub(super) type ByVm<T> = TiVec<VmId, T>;
 /// One value for each group.

@@ -10,7 +10,6 @@
 
 use std::collections::BTreeMap;
 
-pub(super) use super::host_size::USUAL_HOST;
 use super::ids::{ByGroup, ByVm, GroupId, VmId, vms_by_group};
 use super::merger::Merger;
 use super::testimony::{Testimony, Weight};

@@ -71,8 +71,7 @@ impl Round {
 pub struct Clocks {
     /// The reference comes first.
     names: Vec<String>,
-    /// Each name's position in `names`.
-    pub(super) numbers: BTreeMap<String, usize>,
+    counter_by_name: BTreeMap<String, CounterId>,
     /// It only turns ticks into rough seconds, so it need not be exact.
     pub(super) reference_hz: u64,
     /// Oldest first.
@@ -84,7 +83,7 @@ impl Clocks {
     pub fn new(reference: &str, reference_hz: u64) -> Self {
         let mut clocks = Self {
             names: Vec::new(),
-            numbers: BTreeMap::new(),
+            counter_by_name: BTreeMap::new(),
             reference_hz: reference_hz.max(1),
             rounds: VecDeque::new(),
         };
@@ -92,16 +91,20 @@ impl Clocks {
         clocks
     }
 
+    pub(super) fn counter_of(&self, name: &str) -> Option<CounterId> {
+        self.counter_by_name.get(name).copied()
+    }
+
     /// The counter of the VM with this name, which is added if it is new.
     pub(super) fn find_or_add(&mut self, name: &str) -> CounterId {
-        if let Some(&number) = self.numbers.get(name) {
-            return CounterId(number);
+        if let Some(counter) = self.counter_of(name) {
+            return counter;
         }
 
-        let number = self.names.len();
-        self.numbers.insert(name.to_owned(), number);
+        let counter = CounterId(self.names.len());
+        self.counter_by_name.insert(name.to_owned(), counter);
         self.names.push(name.to_owned());
-        CounterId(number)
+        counter
     }
 
     pub(super) fn counters(&self) -> impl Iterator<Item = CounterId> {

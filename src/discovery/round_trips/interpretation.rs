@@ -8,11 +8,12 @@
 use std::collections::BTreeSet;
 
 use super::near_groups::{OtherEvidence, Settled};
-use super::network::{MeasuredTier, Standing, Zone};
+use super::network::{Standing, Zone};
 use crate::discovery::finding::{NearestGroupsDoubt, RoundTripFinding, TakenFor};
 use crate::discovery::host_size::USUAL_HOST;
 use crate::discovery::ids::{VmId, count_groups, vms_by_group};
 use crate::discovery::places::{Level, Places};
+use crate::discovery::structure::ScoredTier;
 use crate::discovery::two_tiers::TwoTiers;
 use crate::topology::{Tier, Verdict};
 
@@ -87,6 +88,7 @@ impl Interpretation {
             }
             RACKS_ONLY
         } else if let Some(third) = higher.first() {
+            // Three tiers show the hosts by themselves. Other evidence only spares them a doubt.
             self.places.hosts = level_of(nearest, Verdict::Measured);
             self.places.racks = level_of(second, Verdict::Measured);
             self.places.zones = level_of(third, Verdict::Measured);
@@ -94,7 +96,11 @@ impl Interpretation {
                 self.doubt_large_hosts(nearest);
             }
             HOSTS_AND_RACKS
-        } else if let Some(Settled { verdict, .. }) = settled {
+        } else if let Some(Settled {
+            kind: TwoTiers::Hosts,
+            verdict,
+        }) = settled
+        {
             self.places.hosts = level_of(nearest, verdict);
             HOSTS_ONLY
         } else if zone.is_one_of_several() && look_like_hosts(nearest) {
@@ -108,11 +114,7 @@ impl Interpretation {
     }
 
     /// Labels that only make each group a rack do not say that it is more than one host.
-    fn consider_labelled_racks_as_hosts(
-        &mut self,
-        racks: &MeasuredTier,
-        others: &OtherEvidence<'_>,
-    ) {
+    fn consider_labelled_racks_as_hosts(&mut self, racks: &ScoredTier, others: &OtherEvidence<'_>) {
         if others.operator_is_silent_on_hosts() && look_like_hosts(racks) {
             self.places.hosts = level_of(racks, Verdict::Ambiguous);
             self.doubt = Some(NearestGroupsDoubt::RacksMayBeHosts);
@@ -120,7 +122,7 @@ impl Interpretation {
     }
 
     /// Puts the hosts and the racks in doubt if every host would be as large as a rack.
-    fn doubt_large_hosts(&mut self, hosts: &MeasuredTier) {
+    fn doubt_large_hosts(&mut self, hosts: &ScoredTier) {
         let groups = vms_by_group(&hosts.group_of);
         let smallest = groups.iter().map(Vec::len).min().unwrap_or(0);
         if smallest > MOST_VMS_IN_SMALLEST_HOST {
@@ -131,8 +133,9 @@ impl Interpretation {
     }
 
     /// Makes the safest guess where there are two tiers and nothing says what the groups are.
-    fn guess_hosts_or_racks(&mut self, nearest: &MeasuredTier) {
+    fn guess_hosts_or_racks(&mut self, nearest: &ScoredTier) {
         // Two hosts cannot hold three replicas apart, but as racks they get replicas in both.
+        // Groups that are small enough stay hosts as well, since their VMs may fail together.
         let group_count = count_groups(&nearest.group_of);
         let taken_for = if group_count >= GROUPS_FOR_REPLICAS {
             TakenFor::Hosts
@@ -148,6 +151,7 @@ impl Interpretation {
         if matches!(taken_for, TakenFor::Racks | TakenFor::RacksOfOneHost) {
             self.places.racks = level_of(nearest, Verdict::Ambiguous);
         }
+        // A level that got no groups is in doubt too, since the guess may be wrong.
         self.places.hosts.verdict = Verdict::Ambiguous;
         self.places.racks.verdict = Verdict::Ambiguous;
         self.doubt = Some(NearestGroupsDoubt::HostsOrRacks {
@@ -156,7 +160,8 @@ impl Interpretation {
         });
     }
 
-    /// Lowers the verdicts for each flaw in the zone's tiers, and reports it.
+    /// Lowers the verdicts that the flaws in the zone's tiers put in doubt, and adds the findings.
+    /// A sparse survey is reported elsewhere as missing pairs, and a near pair as kept together.
     fn weigh_flaws(&mut self, zone: &Zone) {
         let flaws = &zone.flaws;
         let misfits = misfits(&zone.tiers);
@@ -183,22 +188,25 @@ impl Interpretation {
             self.findings.push(RoundTripFinding::KeptTogether { vms });
         }
         if !flaws.unmeasured_apart.is_empty() {
+            // No verdict is lowered: the pattern of the losses shows that these are not host-mates.
             let vms = zone.in_cluster(&flaws.unmeasured_apart);
             self.findings
                 .push(RoundTripFinding::UnmeasuredApart { vms });
         }
     }
 
-    /// Among several zones, one of a single VM is one host. A small one with no tiers inside may be
-    /// one host too, unless the operator has said what the groups are.
+    /// Among several zones, one of a single VM is one host. Where the zones are near enough to be
+    /// hosts, a small one with no tiers inside may be one too, unless the operator has said what
+    /// the groups are.
     fn consider_zone_as_host(&mut self, zone: &Zone, others: &OtherEvidence<'_>) {
         let vm_count = zone.vms.len();
         let is_small_and_flat = vm_count <= USUAL_HOST && zone.tiers.len() < 2;
+        let operator_is_silent = others.two_tiers.is_none();
         match zone.standing {
             Standing::Distant | Standing::ZoneOrHost if vm_count == 1 => {
                 self.places.hosts.verdict = Verdict::Measured;
             }
-            Standing::ZoneOrHost if is_small_and_flat && others.two_tiers.is_none() => {
+            Standing::ZoneOrHost if is_small_and_flat && operator_is_silent => {
                 self.places.hosts = Level::all_together(vm_count, Verdict::Ambiguous);
                 self.places.racks.verdict = Verdict::Ambiguous;
                 self.doubt = Some(NearestGroupsDoubt::ZonesOrHosts);
@@ -209,18 +217,18 @@ impl Interpretation {
 }
 
 /// Takes a tier's groups for hosts, racks or zones.
-fn level_of(tier: &MeasuredTier, verdict: Verdict) -> Level {
+fn level_of(tier: &ScoredTier, verdict: Verdict) -> Level {
     let mut level = Level::new(tier.group_of.clone(), verdict);
     level.confidence = tier.confidence.iter().copied().map(Some).collect();
     level
 }
 
 /// Whether the groups are as small as hosts, and enough to keep a block's replicas apart.
-fn look_like_hosts(tier: &MeasuredTier) -> bool {
+fn look_like_hosts(tier: &ScoredTier) -> bool {
     count_groups(&tier.group_of) >= GROUPS_FOR_REPLICAS && are_of_usual_host_size(tier)
 }
 
-fn are_of_usual_host_size(tier: &MeasuredTier) -> bool {
+fn are_of_usual_host_size(tier: &ScoredTier) -> bool {
     vms_by_group(&tier.group_of)
         .iter()
         .all(|vms| vms.len() <= USUAL_HOST)
@@ -228,7 +236,7 @@ fn are_of_usual_host_size(tier: &MeasuredTier) -> bool {
 
 /// The VMs whose host or rack fits its tier badly, in rising order. A single tier makes no groups,
 /// so nothing can misfit it.
-fn misfits(tiers: &[MeasuredTier]) -> Vec<VmId> {
+fn misfits(tiers: &[ScoredTier]) -> Vec<VmId> {
     if tiers.len() < 2 {
         return Vec::new();
     }

@@ -5,11 +5,12 @@
 
 use std::collections::BTreeSet;
 
-use super::network::{MeasuredTier, Zone};
+use super::network::Zone;
 use super::zones::{DOZEN, ZONES_APART_US};
 use crate::discovery::host_size::LARGEST_HOST;
 use crate::discovery::ids::{ByVm, VmId, pairs_among, vms_by_group};
 use crate::discovery::labels::Label;
+use crate::discovery::structure::ScoredTier;
 use crate::discovery::testimony::Testimony;
 use crate::discovery::two_tiers::TwoTiers;
 use crate::topology::Verdict;
@@ -36,8 +37,8 @@ impl OtherEvidence<'_> {
     pub(super) fn settle_nearest_groups(
         &self,
         zone: &Zone,
-        nearest: &MeasuredTier,
-        second: &MeasuredTier,
+        nearest: &ScoredTier,
+        second: &ScoredTier,
     ) -> Option<Settled> {
         let groups: Vec<Vec<VmId>> = vms_by_group(&nearest.group_of)
             .iter()

@@ -1,17 +1,14 @@
 //! The shape of the network as round trips measure it: its zones, and the tiers within each.
 //!
 //! A *tier* is a class of round trips that take about the same time, with the groups of VMs that
-//! they connect. Nothing here says which tier is hosts and which is racks. The numerical code that
-//! finds them counts VMs and groups in plain numbers, and this file gives those their types.
-
-use std::collections::BTreeSet;
+//! they connect. Nothing here says which tier is hosts and which is racks.
 
 use super::parts::Graph;
 use super::sparse;
 use super::zones::Zones;
 use crate::discovery::ids::{ByVm, GroupId, VmId, vms_by_group};
 use crate::discovery::samples::RttSamples;
-use crate::discovery::structure::{FEWEST_NODES, Grouping, Structure};
+use crate::discovery::structure::{FEWEST_NODES, Flaws, ScoredTier, Structure};
 
 /// The round trip between zones is taken from no more than about this many pairs. It is only
 /// reported and decides nothing, so the number just trades its precision against time.
@@ -36,7 +33,7 @@ pub(super) struct Zone {
     pub vms: ByVm<VmId>,
     pub standing: Standing,
     /// From the quickest up; the last holds every VM. Empty if there are too few VMs to tell.
-    pub tiers: Vec<MeasuredTier>,
+    pub tiers: Vec<ScoredTier>,
     pub flaws: Flaws,
 }
 
@@ -53,32 +50,6 @@ pub(super) enum Standing {
     Distant,
 }
 
-/// One tier of a zone. A VM that is no nearer than this to any other is a group of one.
-pub(super) struct MeasuredTier {
-    pub group_of: ByVm<GroupId>,
-    /// How well the round trips of each VM's group fit this tier, from 0 to 1.
-    pub confidence: ByVm<f64>,
-    /// The VMs of the groups that fit it badly.
-    pub misfits: Vec<VmId>,
-    pub rtt_us: f32,
-    pub spread_us: f32,
-}
-
-/// Reasons to distrust the tiers of a zone.
-#[derive(Default)]
-pub(super) struct Flaws {
-    /// Other groups would fit about as well, or the tiers are barely clear of the noise.
-    pub is_blurred: bool,
-    /// Most pairs were never measured.
-    pub is_sparse: bool,
-    /// Some two VMs are in different nearest groups, but are as near as VMs of one.
-    pub separates_a_near_pair: bool,
-    /// VMs that were kept together because nothing shows them apart.
-    pub kept_together: Vec<VmId>,
-    /// VMs that were left apart although their pair was never measured.
-    pub unmeasured_apart: Vec<VmId>,
-}
-
 impl<'a> Network<'a> {
     /// Finds the zones. `sample_numbers` has each VM's number in the samples, and
     /// `near_groups_are_hosts` is the operator's word, which keeps small groups from being zones.
@@ -91,11 +62,11 @@ impl<'a> Network<'a> {
         let zones = Zones::find(samples, nodes, near_groups_are_hosts);
         Self {
             graph: Graph { samples, nodes },
-            zone_of: typed_groups(&zones.zone_of),
             has_several_zones: zones.are_several(),
+            zone_of: zones.zone_of,
             zones_could_be_hosts: zones.could_be_hosts,
             zones_may_be_one: zones.are_in_doubt,
-            outliers: typed_vms(&zones.outliers),
+            outliers: zones.outliers,
         }
     }
 
@@ -109,7 +80,7 @@ impl<'a> Network<'a> {
     }
 
     pub(super) fn measured_pair_count(&self) -> usize {
-        self.graph.links().count()
+        self.graph.trips().count()
     }
 
     /// An even sample of the round trips between VMs of different zones.
@@ -117,10 +88,9 @@ impl<'a> Network<'a> {
         // Setting the lowest bit makes the stride odd, and never zero.
         let stride = (self.vm_count().pow(2) / SAMPLED_PAIRS) | 1;
         let mut rtts_us = Vec::new();
-        for link in self.graph.links().step_by(stride) {
-            let [a, b] = link.ends;
-            if self.zone_of[VmId::from(a)] != self.zone_of[VmId::from(b)] {
-                rtts_us.push(link.rtt_us);
+        for trip in self.graph.trips().step_by(stride) {
+            if self.zone_of[trip.a] != self.zone_of[trip.b] {
+                rtts_us.push(trip.rtt_us);
             }
         }
         rtts_us
@@ -134,25 +104,13 @@ impl<'a> Network<'a> {
     }
 
     fn zone(&self, vms: Vec<VmId>) -> Zone {
-        let structure = self.structure_among(&vms);
-        let mut zone = Zone {
+        let Structure { tiers, flaws } = self.structure_among(&vms).unwrap_or_default();
+        Zone {
             standing: self.standing_of(&vms),
             vms: vms.into(),
-            tiers: Vec::new(),
-            flaws: Flaws::default(),
-        };
-
-        if let Some(structure) = structure {
-            zone.tiers = structure.tiers.iter().map(typed_tier).collect();
-            zone.flaws = Flaws {
-                is_blurred: structure.is_blurred,
-                is_sparse: structure.is_sparse,
-                separates_a_near_pair: !structure.seen_as_mates.is_empty(),
-                kept_together: typed_vms(&structure.kept_together),
-                unmeasured_apart: typed_vms(&structure.unmeasured_apart),
-            };
+            tiers,
+            flaws,
         }
-        zone
     }
 
     fn standing_of(&self, zone: &[VmId]) -> Standing {
@@ -175,10 +133,7 @@ impl<'a> Network<'a> {
         }
 
         let samples = self.graph.samples;
-        let nodes: Vec<usize> = vms
-            .iter()
-            .map(|&vm| self.graph.nodes[usize::from(vm)])
-            .collect();
+        let nodes: Vec<usize> = vms.iter().map(|&vm| self.graph.node_of(vm)).collect();
         let graph = Graph {
             samples,
             nodes: &nodes,
@@ -200,34 +155,4 @@ impl Zone {
     pub(super) fn is_one_of_several(&self) -> bool {
         self.standing != Standing::WholeCluster
     }
-}
-
-/// Every way in which some group of these groupings splits the VMs in two. The result is only good
-/// for comparing with another.
-pub(super) fn divisions<'a>(
-    groupings: impl IntoIterator<Item = &'a ByVm<GroupId>>,
-) -> BTreeSet<Vec<usize>> {
-    let untyped: Vec<Vec<usize>> = groupings
-        .into_iter()
-        .map(|group_of| group_of.iter().copied().map(usize::from).collect())
-        .collect();
-    Structure::divisions(untyped.iter())
-}
-
-fn typed_tier(tier: &Grouping) -> MeasuredTier {
-    MeasuredTier {
-        group_of: typed_groups(&tier.group_of),
-        confidence: tier.confidence.clone().into(),
-        misfits: typed_vms(&tier.misfits),
-        rtt_us: tier.rtt_us,
-        spread_us: tier.spread_us,
-    }
-}
-
-fn typed_groups(group_of: &[usize]) -> ByVm<GroupId> {
-    group_of.iter().copied().map(GroupId::from).collect()
-}
-
-fn typed_vms(vms: &[usize]) -> Vec<VmId> {
-    vms.iter().copied().map(VmId::from).collect()
 }

@@ -33,13 +33,6 @@ pub(super) struct Trip {
     pub rtt_us: f32,
 }
 
-/// A [`Trip`] for callers that number VMs plainly.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Link {
-    pub ends: [usize; 2],
-    pub rtt_us: f32,
-}
-
 impl Graph<'_> {
     /// The VM's number in the samples.
     pub(super) fn node_of(self, vm: VmId) -> usize {
@@ -55,14 +48,6 @@ impl Graph<'_> {
         vm_pairs(self.nodes.len()).filter_map(move |(a, b)| {
             let rtt_us = self.rtt_us(a, b)?;
             Some(Trip { a, b, rtt_us })
-        })
-    }
-
-    /// [`Graph::trips`] for callers that number VMs plainly.
-    pub(super) fn links(self) -> impl Iterator<Item = Link> {
-        self.trips().map(|trip| Link {
-            ends: [trip.a.into(), trip.b.into()],
-            rtt_us: trip.rtt_us,
         })
     }
 

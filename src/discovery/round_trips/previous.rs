@@ -5,8 +5,8 @@
 //! splits the VMs in two. If those are unchanged, the earlier and better-informed answer stands.
 
 use super::RoundTrips;
-use super::network::divisions;
 use crate::discovery::finding::RoundTripFinding;
+use crate::discovery::hierarchy::divisions;
 use crate::discovery::ids::{ByVm, GroupId, group_by_key};
 use crate::discovery::places::{Level, Places};
 use crate::topology::{Node, Topology, Verdict};

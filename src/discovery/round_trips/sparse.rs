@@ -6,8 +6,8 @@
 
 use super::parts::{Graph, Trip};
 use crate::discovery::hierarchy::{Partition, all_in_one_group};
+use crate::discovery::host_size::USUAL_HOST;
 use crate::discovery::ids::vms_by_group;
-use crate::discovery::rule::USUAL_HOST;
 use crate::discovery::structure::{ScoredTier, Structure};
 use crate::stats::{median, spread_about};
 

@@ -8,10 +8,10 @@
 use super::scoring::Candidate;
 use crate::discovery::fit::Fit;
 use crate::discovery::hierarchy::{Partition, divisions};
+use crate::discovery::host_size::USUAL_HOST;
 use crate::discovery::ids::{TierId, group_by_key, vms_by_group};
 use crate::discovery::matrix::Matrix;
 use crate::discovery::plain::Plain;
-use crate::discovery::rule::USUAL_HOST;
 
 /// Above this many VMs the plain model takes seconds, so it is fitted only where the tree may have
 /// missed a tier.

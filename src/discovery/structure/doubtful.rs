@@ -30,7 +30,8 @@ const MOST_PRESENT_SHARE: f64 = 0.95;
 /// host-mates.
 const MOST_CHANCE_OF_SPARING: f64 = 0.25;
 
-/// The VMs whose host rests on no good measurement. Mostly a host is named by its first VM.
+/// The VMs whose host rests on no good measurement. A host's first VM stands for it, except that a
+/// pair with the round trip of host-mates is named itself.
 #[derive(Default)]
 pub(super) struct Doubts {
     /// Their hosts were joined.
@@ -56,9 +57,9 @@ pub(super) fn keep_together(
 
     let mut to_join = Vec::new();
     let vms_of_hosts = vms_by_group(&hosts.group_of).raw;
-    for (one, other) in pairs(vms_of_hosts.len()) {
-        let one = &vms_of_hosts[one];
-        let other = &vms_of_hosts[other];
+    for (later, earlier) in pairs(vms_of_hosts.len()) {
+        let one = &vms_of_hosts[later];
+        let other = &vms_of_hosts[earlier];
         let share_a_rack = racks.group_of[one[0]] == racks.group_of[other[0]];
         if !share_a_rack || evidence.shows_apart(one, other) {
             continue;
@@ -70,6 +71,8 @@ pub(super) fn keep_together(
             to_join.push((one[0], other[0]));
         }
     }
+    // These pairs are on two hosts of one rack, yet as quick as host-mates. Joining is the safe
+    // side, so one such pair outweighs any that show the hosts apart.
     to_join.extend(&candidate.seen_as_mates);
 
     for &(a, b) in &to_join {
@@ -124,7 +127,7 @@ impl<'a> PairEvidence<'a> {
         // An error of half the step carries a pair over to the other tier.
         let half_step_us = (racks.rtt_us - hosts.rtt_us) / 2.0;
         // A VM's noise is mostly that of its far pairs, which may scatter more than those in its
-        // rack.
+        // rack. Most of all pairs are far too, so the whole fit's noise stands for their scatter.
         let far_scatter = fit.noise_us / racks.spread_us.max(f32::EPSILON);
 
         Self {
@@ -185,22 +188,23 @@ fn queued_pairs(
 /// The losses are then on the network, which host-mates do not cross. So a missing pair is not a
 /// pair of host-mates.
 fn losses_spare_host_mates(matrix: &Matrix, host_of: &Partition) -> bool {
-    let mut within_hosts = 0;
-    let mut between_hosts = 0;
+    let mut pairs_within_hosts = 0;
+    let mut pairs_between_hosts = 0;
     let mut present_between_hosts = 0;
     for (a, b) in vm_pairs(matrix.size()) {
         let is_present = matrix.trust.get(a, b) != Trust::Missing;
         if host_of[a] != host_of[b] {
-            between_hosts += 1;
+            pairs_between_hosts += 1;
             present_between_hosts += i32::from(is_present);
         } else if is_present {
-            within_hosts += 1;
+            pairs_within_hosts += 1;
         } else {
             return false;
         }
     }
 
-    let present_share = f64::from(present_between_hosts) / f64::from(between_hosts);
-    let chance_of_sparing = present_share.powi(within_hosts);
+    // With a single host this is NaN, which fails both tests below.
+    let present_share = f64::from(present_between_hosts) / f64::from(pairs_between_hosts);
+    let chance_of_sparing = present_share.powi(pairs_within_hosts);
     present_share <= MOST_PRESENT_SHARE && chance_of_sparing < MOST_CHANCE_OF_SPARING
 }

@@ -15,20 +15,16 @@ mod choice;
 mod doubtful;
 mod scoring;
 
-use std::collections::BTreeSet;
-
 use typed_index_collections::TiSlice;
 
 pub(super) use scoring::ScoredTier;
 
 use super::fit::Fit;
-use super::hierarchy::{self, Partition};
-use super::ids::{GroupId, VmId};
+use super::ids::VmId;
 use super::levels::Levels;
 use super::matrix::{Matrix, vm_pairs, vms_before};
 use super::tree::Tree;
 use super::{RttSamples, plain};
-use doubtful::Doubts;
 use scoring::Candidate;
 
 /// The fewest VMs that can show a tier. Three fit any tree, since each may have a delay of its own.
@@ -39,34 +35,27 @@ const PASSES_TIMES_VMS: usize = 2000;
 /// A small cluster gets no more passes than this. It is a judgement too.
 const MOST_PASSES: usize = 30;
 
-/// The groups of one tier. A VM that joins no other at this tier is a group of one.
-pub(super) struct Grouping {
-    /// Each VM's group.
-    pub group_of: Vec<usize>,
-    /// By VM: how well its group's round trips fit this tier, from 0 to 1.
-    pub confidence: Vec<f64>,
-    /// The VMs of the groups that fit it badly.
-    pub misfits: Vec<usize>,
-    /// The tier's usual round trip.
-    pub rtt_us: f32,
-    /// The standard deviation of its pairs about that.
-    pub spread_us: f32,
-}
-
 /// The tiers of one zone, and the reasons to doubt them. VMs are numbered within the zone.
+#[derive(Default)]
 pub(super) struct Structure {
     /// From the quickest tier up. The last holds every VM.
-    pub tiers: Vec<Grouping>,
-    /// The tiers barely stand out from the noise, or another interpretation fits as well.
+    pub tiers: Vec<ScoredTier>,
+    pub flaws: Flaws,
+}
+
+/// Reasons to distrust the tiers of a zone.
+#[derive(Default)]
+pub(super) struct Flaws {
+    /// Other groups would fit about as well, or the tiers are barely clear of the noise.
     pub is_blurred: bool,
     /// Most pairs were never measured.
     pub is_sparse: bool,
+    /// Some two VMs were put on two hosts at first, but their own round trip is that of host-mates.
+    pub separates_a_near_pair: bool,
     /// VMs that were kept together because nothing shows them apart.
-    pub kept_together: Vec<usize>,
+    pub kept_together: Vec<VmId>,
     /// VMs that were left apart although their pair was never measured.
-    pub unmeasured_apart: Vec<usize>,
-    /// Pairs that were put on two hosts at first, but whose own round trip is that of host-mates.
-    pub seen_as_mates: Vec<(usize, usize)>,
+    pub unmeasured_apart: Vec<VmId>,
 }
 
 impl Structure {
@@ -89,66 +78,27 @@ impl Structure {
 
         let two_lowest_us = |a: VmId, b: VmId| samples.pair(nodes[a], nodes[b]).two_lowest();
         let doubts = doubtful::keep_together(&mut best, &matrix, &fit, two_lowest_us);
-        Self::of_candidate(best, &doubts)
-    }
-
-    fn of_candidate(candidate: Candidate, doubts: &Doubts) -> Self {
-        Self {
-            tiers: candidate.tiers.into_iter().map(Grouping::from).collect(),
-            is_blurred: candidate.is_blurred,
+        let flaws = Flaws {
+            is_blurred: best.is_blurred,
             is_sparse: false,
-            kept_together: as_numbers(&doubts.kept_together),
-            unmeasured_apart: as_numbers(&doubts.unmeasured_apart),
-            seen_as_mates: candidate
-                .seen_as_mates
-                .into_iter()
-                .map(|(a, b)| (a.into(), b.into()))
-                .collect(),
+            separates_a_near_pair: !best.seen_as_mates.is_empty(),
+            kept_together: doubts.kept_together.into_iter().collect(),
+            unmeasured_apart: doubts.unmeasured_apart.into_iter().collect(),
+        };
+        Self {
+            tiers: best.tiers.into(),
+            flaws,
         }
     }
 
     /// The structure of a survey that had too few pairs for a tree.
     pub(super) fn of_sparse(tiers: Vec<ScoredTier>) -> Self {
-        Self {
-            tiers: tiers.into_iter().map(Grouping::from).collect(),
-            is_blurred: false,
+        let flaws = Flaws {
             is_sparse: true,
-            kept_together: Vec::new(),
-            unmeasured_apart: Vec::new(),
-            seen_as_mates: Vec::new(),
-        }
+            ..Flaws::default()
+        };
+        Self { tiers, flaws }
     }
-
-    /// [`hierarchy::divisions`] for callers that number VMs and groups plainly.
-    pub(super) fn divisions<'a>(
-        groupings: impl Iterator<Item = &'a Vec<usize>>,
-    ) -> BTreeSet<Vec<usize>> {
-        let partitions: Vec<Partition> = groupings
-            .map(|group_of| group_of.iter().copied().map(GroupId::from).collect())
-            .collect();
-        hierarchy::divisions(&partitions)
-            .iter()
-            .map(as_numbers)
-            .collect()
-    }
-}
-
-impl From<ScoredTier> for Grouping {
-    fn from(tier: ScoredTier) -> Self {
-        Self {
-            group_of: as_numbers(&tier.group_of),
-            confidence: tier.confidence.into(),
-            misfits: as_numbers(&tier.misfits),
-            rtt_us: tier.rtt_us,
-            spread_us: tier.spread_us,
-        }
-    }
-}
-
-fn as_numbers<'a, Id: Copy + Into<usize> + 'a>(
-    ids: impl IntoIterator<Item = &'a Id>,
-) -> Vec<usize> {
-    ids.into_iter().map(|&id| id.into()).collect()
 }
 
 /// Replaces each stand-in with what a tree predicts for that pair, several times over.

@@ -23,6 +23,7 @@ const VOTES_FOR_EACH_AGAINST: usize = 4;
 
 /// The groups of one tier, and how well the round trips agree with them.
 pub(in crate::discovery) struct ScoredTier {
+    /// A VM that joins no other at this tier is a group of one.
     pub group_of: Partition,
     /// The confidence in each VM's group, from 0 to 1.
     pub confidence: ByVm<f64>,

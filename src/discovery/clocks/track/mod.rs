@@ -32,11 +32,6 @@ pub(super) fn by_counter(clocks: &Clocks) -> Tracks {
     tracks
 }
 
-/// [`by_counter`] for callers that number the counters plainly. The reference comes first.
-pub(super) fn of_all(clocks: &Clocks) -> Vec<Track> {
-    by_counter(clocks).into()
-}
-
 /// Forgets the VMs that have not answered for so long that they may have moved.
 fn clear_silent_tracks(tracks: &mut Tracks) {
     let latest = tracks[CounterId::REFERENCE].points.last();

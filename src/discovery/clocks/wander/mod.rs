@@ -13,6 +13,7 @@ mod difference;
 mod walk;
 
 use super::track::Track;
+use crate::discovery::ids::{ByVm, VmId};
 use crate::discovery::matrix::{Square, pairs};
 use course::Course;
 use difference::Difference;
@@ -55,15 +56,17 @@ pub(super) enum Kin {
     Apart,
 }
 
-/// How every two of these tracks are related, by their positions in the list. `None` if no track is
-/// long enough to show wander.
-pub(super) fn compare(tracks: &[Option<&Track>], reference: &Track) -> Option<Square<Kin>> {
+/// How the counters of every two VMs are related. `None` if no track is long enough to show wander.
+pub(super) fn compare(
+    tracks: &ByVm<Option<&Track>>,
+    reference: &Track,
+) -> Option<Square<Kin, VmId>> {
     let rounds = course::spaced_rounds(reference);
-    let mut positions = Vec::new();
+    let mut vms = Vec::new();
     let mut courses = Vec::new();
-    for (position, track) in tracks.iter().enumerate() {
+    for (vm, track) in tracks.iter_enumerated() {
         if let Some(course) = track.and_then(|track| Course::of(track, &rounds)) {
-            positions.push(position);
+            vms.push(vm);
             courses.push(course);
         }
     }
@@ -80,11 +83,7 @@ pub(super) fn compare(tracks: &[Option<&Track>], reference: &Track) -> Option<Sq
     for (a, b) in pairs(courses.len()) {
         if let Some(difference) = Difference::between(&courses[a], &courses[b]) {
             let strength_if_apart = strengths[a].min(strengths[b]);
-            kin.set(
-                positions[a],
-                positions[b],
-                kin_of(&difference, strength_if_apart),
-            );
+            kin.set(vms[a], vms[b], kin_of(&difference, strength_if_apart));
         }
     }
     Some(kin)

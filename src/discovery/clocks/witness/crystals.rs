@@ -6,6 +6,7 @@
 
 use crate::discovery::clocks::Clocks;
 use crate::discovery::clocks::rates::{self, Rate};
+use crate::discovery::clocks::series::CounterId;
 use crate::discovery::clocks::track::{self, Track};
 use crate::discovery::clocks::wander::{self, Kin};
 use crate::discovery::ids::{ByVm, VmId, first_vms};
@@ -21,7 +22,7 @@ pub(in crate::discovery) struct Crystals {
     /// Each VM's recent rate. `None` unless it is precise enough to tell anything.
     rates: ByVm<Option<Rate>>,
     /// How each pair wanders. `None` unless the readings are fresh, and long enough to show it.
-    kin: Option<Square<Kin>>,
+    kin: Option<Square<Kin, VmId>>,
     has_distinct_wander: ByVm<bool>,
     /// The readings are so old that VMs may have moved since.
     pub(super) are_old: bool,
@@ -30,20 +31,21 @@ pub(in crate::discovery) struct Crystals {
 impl Crystals {
     /// Works out the rates and the wander of the VMs with these names.
     pub(in crate::discovery) fn new(clocks: &Clocks, are_old: bool, names: &ByVm<&str>) -> Self {
-        let all_tracks = track::of_all(clocks);
-        let tracks: Vec<Option<&Track>> = names
+        let all_tracks = track::by_counter(clocks);
+        let tracks: ByVm<Option<&Track>> = names
             .iter()
-            .map(|&name| clocks.numbers.get(name).map(|&number| &all_tracks[number]))
+            .map(|&name| clocks.counter_of(name).map(|counter| &all_tracks[counter]))
             .collect();
 
         let kin = if are_old {
             None
         } else {
-            let reference = &all_tracks[0];
+            let reference = &all_tracks[CounterId::REFERENCE];
             wander::compare(&tracks, reference)
         };
         let has_distinct_wander = match &kin {
-            Some(kin) => (0..names.len())
+            Some(kin) => names
+                .keys()
                 .map(|vm| is_mostly_apart(kin.row(vm)))
                 .collect(),
             None => vec![false; names.len()].into(),
@@ -82,7 +84,7 @@ impl Crystals {
     /// What the whole series of readings says of two VMs sharing a crystal.
     pub(super) fn kin(&self, a: VmId, b: VmId) -> Kin {
         match &self.kin {
-            Some(kin) => kin.get(a.into(), b.into()),
+            Some(kin) => kin.get(a, b),
             None => Kin::Unknown,
         }
     }
@@ -113,14 +115,7 @@ impl Crystals {
 
     /// Sorts these VMs into groups of equal recent rate. VMs without a rate are left out.
     pub(super) fn group_by_rate(&self, among: &[VmId]) -> Vec<Vec<VmId>> {
-        let (vms, rates): (Vec<VmId>, Vec<Rate>) = among
-            .iter()
-            .filter_map(|&vm| Some((vm, self.rates[vm]?)))
-            .unzip();
-        rates::groups(&rates)
-            .iter()
-            .map(|positions| positions.iter().map(|&position| vms[position]).collect())
-            .collect()
+        rates::equal_groups(among.iter().map(|&vm| (vm, self.rates[vm])))
     }
 }
 

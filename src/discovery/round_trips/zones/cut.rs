@@ -6,9 +6,9 @@
 //! one is far enough above the inner for parts of their size and number.
 
 use crate::discovery::hierarchy::Partition;
+use crate::discovery::host_size::USUAL_HOST;
 use crate::discovery::ids::{ByGroup, GroupId, VmId, group_by_key, vms_by_group};
 use crate::discovery::round_trips::parts::{Graph, Trip};
-use crate::discovery::rule::USUAL_HOST;
 
 /// Light takes this long for 500 km of fibre and back. No host or rack spans it.
 const REGIONS_APART_US: f32 = 5000.0;

@@ -12,19 +12,19 @@ pub(super) use cut::{DOZEN, ZONES_APART_US};
 use super::parts::Graph;
 use crate::discovery::RttSamples;
 use crate::discovery::hierarchy::Partition;
-use crate::discovery::ids::{ByVm, VmId, first_vms, group_by_key, vms_by_group};
+use crate::discovery::ids::{ByVm, VmId, count_groups, first_vms, group_by_key, vms_by_group};
 use cut::{Cut, Grounds};
 
 /// The zones of a cluster, and the reasons to doubt them.
 pub(in crate::discovery) struct Zones {
     /// Each VM's zone.
-    pub zone_of: Vec<usize>,
+    pub zone_of: Partition,
     /// They are small and in one region, so each could be a host instead.
     pub could_be_hosts: bool,
     /// Some two of them have no measured pair between them.
     pub are_in_doubt: bool,
     /// VMs that are a zone's distance from all the rest, but may only be slow.
-    pub outliers: Vec<usize>,
+    pub outliers: Vec<VmId>,
 }
 
 impl Zones {
@@ -49,15 +49,15 @@ impl Zones {
             .iter()
             .all(|&grounds| grounds == Grounds::SmallParts);
         Self {
-            zone_of: zone_of.into_iter().map(usize::from).collect(),
+            zone_of,
             could_be_hosts: !search.cuts.is_empty() && only_small_parts,
             are_in_doubt: search.has_unmeasured_cut,
-            outliers: outliers.into_iter().map(usize::from).collect(),
+            outliers,
         }
     }
 
     pub(in crate::discovery) fn are_several(&self) -> bool {
-        self.zone_of.iter().any(|&zone| zone > 0)
+        count_groups(&self.zone_of) > 1
     }
 }
 
