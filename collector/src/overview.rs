@@ -14,7 +14,11 @@ use crate::folder::Contents;
 const USUAL_REPLICAS: usize = 3;
 
 /// One VM's row of `pc.csv` and its row of `netload.csv`. Each is `None` if it was never measured.
-pub(crate) type NodeRows<'a> = (Option<&'a Capacity>, Option<&'a NetLoad>);
+#[derive(Clone, Copy, Default)]
+pub(crate) struct NodeRows<'a> {
+    pub speed: Option<&'a Capacity>,
+    pub load: Option<&'a NetLoad>,
+}
 
 /// The topology's size, as in "16 VMs on 8 hosts in 2 racks".
 pub(crate) fn shape(topology: &Topology) -> String {
@@ -30,21 +34,20 @@ pub(crate) fn shape(topology: &Topology) -> String {
 pub(crate) fn rows_by_node<'a>(topology: &Topology, contents: &'a Contents) -> Vec<NodeRows<'a>> {
     let index = topology.index();
 
-    let mut capacities = vec![None; topology.nodes.len()];
+    let mut rows = vec![NodeRows::default(); topology.nodes.len()];
     for row in &contents.capacities {
         if let Some(node) = index.find(&row.node) {
-            capacities[node] = Some(row);
+            rows[node].speed = Some(row);
         }
     }
 
-    let mut loads = vec![None; topology.nodes.len()];
     for row in &contents.loads {
         if let Some(node) = index.find(&row.node) {
-            loads[node] = Some(row);
+            rows[node].load = Some(row);
         }
     }
 
-    capacities.into_iter().zip(loads).collect()
+    rows
 }
 
 /// Notes on what could go wrong when Hadoop is given the files of this topology.

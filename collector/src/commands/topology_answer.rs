@@ -91,7 +91,7 @@ fn to_one_decimal(number: f64) -> f64 {
 
 fn nodes_json(topology: &Topology, witnesses: &Witnesses, rows: &[NodeRows<'_>]) -> Vec<Value> {
     let mut nodes = Vec::new();
-    for (node, (speed, load)) in topology.nodes.iter().zip(rows) {
+    for (node, NodeRows { speed, load }) in topology.nodes.iter().zip(rows) {
         nodes.push(json!({
             "name": node.machine.name,
             "rack": node.rack,
@@ -113,7 +113,8 @@ fn nodes_json(topology: &Topology, witnesses: &Witnesses, rows: &[NodeRows<'_>])
 fn node_table(topology: &Topology, rows: &[NodeRows<'_>]) -> Table {
     let mut table = Table::new(&["RACK", "HOST", "VM"], &["DISK READ MB/s", "PACKETS/s"]);
     let mut above: Option<&Node> = None;
-    for (node, &(speed, load)) in topology.nodes.iter().zip(rows).take(MOST_NODES_SHOWN) {
+    for (node, &NodeRows { speed, load }) in topology.nodes.iter().zip(rows).take(MOST_NODES_SHOWN)
+    {
         let stale_mark = if node.stale { " (stale)" } else { "" };
         table.add_row(vec![
             unless_repeated(&node.rack, above.map(|above| &above.rack)),

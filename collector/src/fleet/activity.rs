@@ -19,6 +19,14 @@ const ACCOUNTING_ERROR: f64 = 0.05;
 /// in steps, and in a very short span one step would look like a heavy load.
 const SHORTEST_SPAN_MS: f64 = 100.0;
 
+/// What one disk did for the cluster's own jobs between two snapshots.
+pub(crate) struct RealWork<'a> {
+    pub agent: AgentId,
+    pub device: &'a str,
+    pub bytes: u64,
+    pub busy_ms: u64,
+}
+
 impl Snapshot {
     /// The first agent whose VM went over one of the `limits` since `earlier`, and by what, in
     /// words such as "40 MB/s on its disks". `None` if all were idle.
@@ -42,12 +50,8 @@ impl Snapshot {
         None
     }
 
-    /// What each disk did since `earlier`, on the VMs where no benchmark ran. An item has the
-    /// agent, the device, the bytes that it moved, and the milliseconds for which it was busy.
-    pub(crate) fn real_work<'a>(
-        &'a self,
-        earlier: &'a Self,
-    ) -> impl Iterator<Item = (AgentId, &'a str, u64, u64)> {
+    /// What each disk did since `earlier`, on the VMs where no benchmark ran.
+    pub(crate) fn real_work<'a>(&'a self, earlier: &'a Self) -> Vec<RealWork<'a>> {
         let mut work = Vec::new();
         for span in self.spans_since(earlier) {
             if span.then.own_disk_bytes != span.now.own_disk_bytes {
@@ -58,11 +62,16 @@ impl Snapshot {
                     && let Some(bytes) = now.bytes.checked_sub(then.bytes)
                     && let Some(busy_ms) = now.busy_ms.checked_sub(then.busy_ms)
                 {
-                    work.push((span.agent, now.device.as_str(), bytes, busy_ms));
+                    work.push(RealWork {
+                        agent: span.agent,
+                        device: &now.device,
+                        bytes,
+                        busy_ms,
+                    });
                 }
             }
         }
-        work.into_iter()
+        work
     }
 
     /// The agents that are in both snapshots, and whose VMs have not rebooted in between.

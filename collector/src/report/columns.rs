@@ -9,7 +9,7 @@ use rackscope::topology::Topology;
 
 use crate::console::count;
 use crate::folder::Contents;
-use crate::overview::rows_by_node;
+use crate::overview::{NodeRows, rows_by_node};
 
 /// With more VMs than this the usual share is under 1%, so shares get a second decimal.
 const MOST_NODES_WITH_ONE_DECIMAL: usize = 100;
@@ -77,7 +77,7 @@ pub(super) fn with_any_figure(
 ) -> Vec<Column> {
     let mut speeds = Vec::new();
     let mut loads = Vec::new();
-    for (speed, load) in rows_by_node(topology, contents) {
+    for NodeRows { speed, load } in rows_by_node(topology, contents) {
         speeds.push(speed.map(speed_cell));
         loads.push(load.map(load_cell));
     }

@@ -54,10 +54,13 @@ impl Watcher {
     }
 
     fn add_real_work(&mut self, earlier: &Poll, latest: &Poll) {
-        for (agent, device, bytes, busy_ms) in latest.counters.real_work(&earlier.counters) {
-            let node = &self.fleet.agents[agent].name;
-            self.real_work
-                .add(node, device, &DiskWork { bytes, busy_ms });
+        for disk in latest.counters.real_work(&earlier.counters) {
+            let node = &self.fleet.agents[disk.agent].name;
+            let work = DiskWork {
+                bytes: disk.bytes,
+                busy_ms: disk.busy_ms,
+            };
+            self.real_work.add(node, disk.device, &work);
         }
     }
 
