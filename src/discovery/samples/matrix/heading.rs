@@ -6,11 +6,16 @@
 use rackscope_input::{InputError, Row};
 
 use super::cell::{filled_length, is_value, is_values_after_first};
-use crate::names::canonical;
+use crate::names::{NODE_HEADINGS, canonical};
 
 /// Fewer cells than this that count up are taken for round trips, not for the columns' numbers. It
 /// is a judgement: a row of a tiny matrix may well read `0 1 2`.
 const FEWEST_NUMBERED_CELLS: usize = 4;
+
+/// What scripts print in the corner, beside the usual headings of a column of nodes.
+const CORNER_WORDS: [&str; 9] = [
+    "", "-", "from", "to", "src", "dst", "source", "rtt", "latency",
+];
 
 /// The heading's cells, up to the last that is not empty. There are at least two, since a line
 /// is a heading only if it has a name or a number after its first cell.
@@ -103,6 +108,16 @@ impl Heading {
         // Cells that no row has a value for are likely to be the corner.
         let surplus = self.0.len().saturating_sub(most_values);
 
+        // In a lower triangle without its diagonal, the first node has no row and the last no values.
+        // So the surplus is the corner and one more, and the first row is the second node's.
+        if surplus > 0
+            && first_name_at == Some(surplus)
+            && is_one_round_trip(first_row)
+            && !is_corner_word(&self.0[surplus - 1])
+        {
+            return surplus - 1;
+        }
+
         // If the heading does not start with the first row's name, it starts with a corner. The
         // exception is a lower triangle that starts at the second node, with a name and one value.
         // That is recognised only if some row has a value for every cell of the heading.
@@ -120,6 +135,19 @@ impl Heading {
             1
         }
     }
+}
+
+/// Whether a row has its name and a single time above zero, which is then not on the diagonal.
+fn is_one_round_trip(row: &[&str]) -> bool {
+    filled_length(row) == 2 && row[1].contains(|digit| ('1'..='9').contains(&digit))
+}
+
+/// Whether a cell can only be a corner. It tells a triangle whose diagonal has each node's ping of
+/// itself from one that starts at the second node.
+fn is_corner_word(cell: &str) -> bool {
+    let cell = cell.to_lowercase();
+    let is_one_of = |words: &[&str]| words.contains(&cell.as_str());
+    cell.contains(['/', '\\']) || is_one_of(&CORNER_WORDS) || is_one_of(NODE_HEADINGS)
 }
 
 /// Whether one is the other up to its first dot, as with `dn1` and `dn1.example.org`.
