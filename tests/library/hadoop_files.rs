@@ -4,6 +4,7 @@ use std::process::Command;
 
 use rackscope::hadoop::{Depth, HostsFile, Locations, Way};
 use rackscope::topology::Topology;
+use rackscope_input::Source;
 
 use crate::hadoop_text::{datanodes_of, healthy_report, recorded_topology};
 use crate::source;
@@ -133,4 +134,11 @@ fn an_admin_state_lasts_until_the_operators_file_states_another() {
         expected
     );
     assert_eq!(notes.len(), 2);
+}
+
+#[test]
+fn a_file_that_is_no_text_is_no_include_list() {
+    let picture = Source::new("theirs", &b"dn1\n\x89PNG\r\n"[..]).unwrap();
+    let refusal = HostsFile::read(picture).map(drop).unwrap_err().to_string();
+    assert!(refusal.starts_with("theirs, line 2"), "{refusal}");
 }

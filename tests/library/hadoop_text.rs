@@ -305,3 +305,14 @@ fn a_path_that_lost_characters_does_not_spoil_the_plan() {
     assert_eq!(steps.len(), 1);
     assert_eq!(steps[0].path, None);
 }
+
+#[test]
+fn a_path_whose_second_line_looks_like_a_log_line_is_read_back_from_the_plan() {
+    let path = "/a\nWARN b/c";
+    let fsck = crowded_block(path, "BP-1", "127.0.1.2:50010");
+
+    let (_, moves) = run(&fsck, &Request::new(&recorded_topology(), Balance::None));
+
+    let steps = Move::read(source(&moves)).unwrap();
+    assert_eq!(steps[0].path.as_deref(), Some(path));
+}

@@ -1,6 +1,6 @@
 //! The forms in which labels and round trips may be given.
 
-use rackscope::discovery::{Evidence, RttSamples, infer};
+use rackscope::discovery::{Evidence, Labels, RttSamples, infer};
 use serde_json::json;
 
 use crate::letters::{labels, shape};
@@ -80,6 +80,18 @@ fn every_level_of_a_rack_tables_path_is_part_of_the_rack() {
 }
 
 #[test]
+fn a_name_or_a_rack_that_lost_characters_is_refused_in_any_format() {
+    for text in [
+        "<topology><node name=\"n\u{fffd}ud\" rack=\"/r1\"/></topology>",
+        "<topology><node name=\"dn1\" rack=\"/caf\u{fffd}\"/></topology>",
+        r#"{"name": "dn1", "hostId": "caf\ufffd", "addresses": {"net": []}}"#,
+    ] {
+        let refusal = Labels::default().read(source(text)).unwrap_err();
+        assert!(refusal.to_string().contains("--encoding"), "{refusal}");
+    }
+}
+
+#[test]
 fn a_matrix_reads_with_or_without_names() {
     let forms = [
         ",a,b,c\na,0,10,20\nb,10,0,30\nc,20,30,0",
@@ -91,6 +103,11 @@ fn a_matrix_reads_with_or_without_names() {
         "Latency,,,,\nNODE,A,B,C,\na,0,10,20,\nb,10,0,30,\nc,20,30,0,",
         "src,dst,rtt_us\na,b.example.org,10\nA,c.example.org,20\nb,c:9866,30",
         "10.0.0.1,10.0.0.2,10.0.0.3\n10.0.0.1,-,10,20\n10.0.0.2,10,-,30\n10.0.0.3,20,30,-",
+        "a b c\nb 10\nc 20 30",
+        ",a,b,c\nb,10\nc,20,30",
+        "from/to,a,b,c\nb,10\nc,20,30",
+        "node a b c\na 0\nb 10 0\nc 20 30 0",
+        "from a b c\na 2\nb 10 2\nc 20 30 2",
         ",0,1,2\n0,0,10,20\n1,10,0,30\n2,20,30,0",
     ];
     for text in forms {

@@ -8,7 +8,7 @@ mod column;
 mod row;
 
 use std::cell::Cell;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 pub use column::Column;
 pub use row::Row;
@@ -51,6 +51,8 @@ pub struct Table<'a> {
     source: Source<'a>,
     /// The lines that were read ahead, and not yet skipped or given out as rows.
     top_lines: VecDeque<SavedLine>,
+    /// By line number, the comments and blank lines among those that may prove to be part of a quoted cell.
+    filler_after_quotes: BTreeMap<usize, String>,
 
     separator: u8,
     /// The separators that a search for the header or the first row tries.
@@ -74,20 +76,31 @@ impl<'a> Table<'a> {
     /// Reads ahead the lines among which the header is looked for.
     pub fn new(mut source: Source<'a>) -> Result<Self, InputError> {
         let mut top_lines = VecDeque::new();
+        let mut filler_after_quotes = BTreeMap::new();
+        let mut last_line_of_quote = 0;
         while top_lines.len() <= LONGEST_TITLE
             && let Some(line) = source.next_line()?
         {
-            if !is_filler(line.text) {
-                top_lines.push_back(SavedLine {
-                    text: line.text.to_owned(),
-                    number: line.number,
-                });
+            if is_filler(line.text) {
+                if line.number <= last_line_of_quote {
+                    filler_after_quotes.insert(line.number, line.text.to_owned());
+                }
+                continue;
             }
+
+            if line.text.contains('"') {
+                last_line_of_quote = line.number + LONGEST_QUOTED_CELL_LINES;
+            }
+            top_lines.push_back(SavedLine {
+                text: line.text.to_owned(),
+                number: line.number,
+            });
         }
 
         Ok(Self {
             source,
             top_lines,
+            filler_after_quotes,
             separator: b',',
             candidates: SEPARATORS.to_vec(),
             decimal_mark: Cell::new(DecimalMark::PointPresumed),
@@ -217,7 +230,7 @@ impl<'a> Table<'a> {
         let Some(number) = self.start_row()? else {
             return Ok(None);
         };
-        self.finish_quoted_cell()?;
+        self.finish_quoted_cell(number)?;
 
         let line = Line {
             text: &self.row_text,
@@ -259,13 +272,15 @@ impl<'a> Table<'a> {
     }
 
     /// Appends lines to `row_text` while a quotation mark is open, up to the limit.
-    fn finish_quoted_cell(&mut self) -> Result<(), InputError> {
-        for _ in 0..LONGEST_QUOTED_CELL_LINES {
+    fn finish_quoted_cell(&mut self, first_line: usize) -> Result<(), InputError> {
+        for number in (first_line + 1..).take(LONGEST_QUOTED_CELL_LINES) {
             if !self.is_inside_quotes() {
                 break;
             }
             self.row_text.push('\n');
-            if self.append_line()?.is_none() {
+            if let Some(filler) = self.filler_after_quotes.remove(&number) {
+                self.row_text.push_str(&filler);
+            } else if self.append_line()?.is_none() {
                 break;
             }
         }

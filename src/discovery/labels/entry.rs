@@ -101,6 +101,28 @@ impl Entry {
         }
     }
 
+    /// The first of its names or places that lost characters when the file was decoded.
+    pub(super) fn undecoded_text(&self) -> Option<&str> {
+        let places = [&self.region, &self.zone, &self.rack, &self.host];
+        let places = places.into_iter().flatten().map(String::as_str);
+        let partition = self
+            .partition
+            .iter()
+            .map(|partition| partition.name.as_str());
+        let host_id = self
+            .host_id
+            .iter()
+            .flat_map(|id| [id.scope.as_str(), id.value.as_str()]);
+
+        let mut texts = self
+            .machine
+            .spellings()
+            .chain(places)
+            .chain(partition)
+            .chain(host_id);
+        texts.find(|text| text.contains(char::REPLACEMENT_CHARACTER))
+    }
+
     /// Sets the rack and the zone from one of Hadoop's locations. To Hadoop the whole path is the
     /// rack, so `/dc1/rack1` is rack `dc1-rack1` in zone `dc1`. A default rack sets nothing.
     pub(super) fn locate(&mut self, path: &str) {

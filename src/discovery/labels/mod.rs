@@ -98,6 +98,8 @@ impl Labels {
     /// Combines one more file's entries with the rest. It works on copies, so that a conflict
     /// changes nothing.
     fn add(&mut self, file: &str, new_entries: Vec<Entry>) -> Result<(), InputError> {
+        refuse_undecoded(file, &new_entries)?;
+
         let mut files = self.files.clone();
         let mut entries = self.entries.clone();
         for mut entry in new_entries {
@@ -115,4 +117,23 @@ impl Labels {
         };
         Ok(())
     }
+}
+
+/// A name that lost characters would match no VM, and `topology.yaml` could not be read back with it.
+fn refuse_undecoded(file: &str, entries: &[Entry]) -> Result<(), InputError> {
+    for entry in entries {
+        let Some(text) = entry.undecoded_text() else {
+            continue;
+        };
+        let error = InputError::new(
+            file,
+            format!("\"{text}\" is not UTF-8, and its code page cannot be told from its bytes"),
+            "Save the file as UTF-8, or name the encoding, as in --encoding windows-1252",
+        );
+        return Err(match entry.line {
+            Some(line) => error.at(line),
+            None => error,
+        });
+    }
+    Ok(())
 }

@@ -70,6 +70,7 @@ impl HostsFile {
         let mut entries = TiVec::new();
         while let Some(row) = table.next_row()? {
             for word in row.cells() {
+                row.line.require_decoded(word)?;
                 let (host_name, port) = split_port(word);
                 entries.push(Entry::new(host_name, port));
             }
