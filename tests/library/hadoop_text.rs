@@ -316,3 +316,11 @@ fn a_path_whose_second_line_looks_like_a_log_line_is_read_back_from_the_plan() {
     let steps = Move::read(source(&moves)).unwrap();
     assert_eq!(steps[0].path.as_deref(), Some(path));
 }
+
+#[test]
+fn two_spellings_of_one_address_are_one_datanode() {
+    let spelled = |address: &str| healthy_report().replace("127.0.1.4:50010", address);
+    let joined = spelled("[fd00::4]:50010") + &spelled("fd00:0:0:0:0:0:0:4:50010");
+
+    assert_eq!(datanodes_of(&joined).len(), 16);
+}

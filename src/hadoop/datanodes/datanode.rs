@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::hadoop::volumes::Volume;
-use crate::names::is_address_with_port;
+use crate::names::{canonical, is_address_with_port, split_port};
 
 /// Whether a DataNode can be used. Where two states apply, the later in this list wins.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -66,7 +66,15 @@ impl DataNode {
     /// The result is sorted by address.
     pub fn merge(listings: Vec<Self>) -> Vec<Self> {
         let mut by_address = BTreeMap::<String, Self>::new();
-        for listing in listings {
+        // One DataNode under two spellings would be planned for as two. It goes by the first.
+        let mut first_spellings = BTreeMap::new();
+        for mut listing in listings {
+            let (_, port) = split_port(&listing.address);
+            let first_spelling = first_spellings
+                .entry((canonical(&listing.address), port))
+                .or_insert_with(|| listing.address.clone());
+            listing.address.clone_from(first_spelling);
+
             if let Some(known) = by_address.get_mut(&listing.address) {
                 known.absorb(listing);
             } else {
