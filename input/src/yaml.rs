@@ -105,6 +105,10 @@ fn refuse_tab_indent(line: Line<'_>) -> Result<(), InputError> {
 
 /// How many brackets are open after the line, if `depth` were open before it.
 fn depth_after(line: Line<'_>, mut depth: usize) -> Result<usize, InputError> {
+    if depth == 0 && is_one_scalar(line.text) {
+        return Ok(0);
+    }
+
     for byte in line.text.bytes() {
         match byte {
             b'[' | b'{' => depth += 1,
@@ -117,6 +121,25 @@ fn depth_after(line: Line<'_>, mut depth: usize) -> Result<usize, InputError> {
         }
     }
     Ok(depth)
+}
+
+/// Whether the line, after its dashes and its key, is a single piece of text. Brackets in that, as in
+/// a rack's name, open nothing.
+fn is_one_scalar(line: &str) -> bool {
+    let value = match key_end(line) {
+        0 => line.trim_start_matches([' ', '-']),
+        end => line[end + 1..].trim_start(),
+    };
+
+    if let Some(quoted) = value
+        .strip_prefix('\'')
+        .and_then(|rest| rest.strip_suffix('\''))
+    {
+        // Within single quotes, a quote is written twice.
+        return !quoted.replace("''", "").contains('\'');
+    }
+    let may_open_brackets = value.starts_with(['[', '{', '&', '!', '?', '*', ':']);
+    !may_open_brackets && !value.contains(": ") && !value.contains('\t')
 }
 
 /// Where the line's leading key ends; 0 if it has none. Only letters and underscores make a key

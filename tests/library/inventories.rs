@@ -1,6 +1,7 @@
 //! The forms in which labels and round trips may be given.
 
 use rackscope::discovery::{Evidence, Labels, RttSamples, infer};
+use rackscope::topology::Topology;
 use serde_json::json;
 
 use crate::letters::{labels, shape};
@@ -77,6 +78,19 @@ fn every_level_of_a_rack_tables_path_is_part_of_the_rack() {
         &["a 10.0.0.1 /dc1/rack1\nb /dc1/rack1\nc /dc2/rack1"],
         "a b/c",
     );
+}
+
+#[test]
+fn a_topology_with_open_brackets_in_its_names_reads_back() {
+    let brackets = "[".repeat(100);
+    let given = labels(&[&format!(
+        "node,rack\na,west{brackets}\nb,{brackets}: east\n"
+    )]);
+    let mut evidence = Evidence::default();
+    evidence.labels = Some(&given);
+    let topology = infer(&evidence).topology;
+
+    assert_eq!(Topology::read(source(&topology.to_yaml())), Ok(topology));
 }
 
 #[test]
