@@ -50,4 +50,4 @@ groups:
       - alert: RackscopePcOld
         expr: max(rackscope_pc_age_seconds) > 14 * 86400
         annotations:
-          summary: PC has been neither measured nor estimated for two weeks
+          summary: Disk read speed has been neither measured nor estimated for two weeks

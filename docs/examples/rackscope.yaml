@@ -44,7 +44,7 @@ idle:                       # a VM is idle while other work stays under all four
   disk_busy_percent: 50     # small reads keep a disk busy with few bytes
   packets_per_s: 500
   cpu_percent: 25
-  lasting: 10m              # how long every VM must be idle before watch measures PC
+  lasting: 10m              # how long every VM must be idle before watch measures disk read speed
 
 watch:
   poll_every: 10s           # who answers, and who is idle
@@ -55,7 +55,7 @@ watch:
   retry_after: 2m           # after a failure, or to confirm a change
   pc_every: 1day
   pc_window_utc: null       # such as 22:00-05:00
-  estimate_after: 3days     # without a benchmark for this long, PC is estimated from real work
+  estimate_after: 3days     # without a benchmark for this long, the speed is estimated from real work
   plan_every: 6h
   snapshots: true           # false spares the NameNode the walk through every snapshot
   balance: pc

@@ -54,7 +54,7 @@
       ansible.builtin.debug:
         msg: >-
           {{ rackscope_found.stderr | default('', true)
-             or 'There is no ' ~ rackscope_hdfs_site ~ '. To measure PC, set rackscope_hdfs_site or rackscope_data_dirs.' }}
+             or 'There is no ' ~ rackscope_hdfs_site ~ '. To measure disk read speed, set rackscope_hdfs_site or rackscope_data_dirs.' }}
       when: rackscope_dirs | length == 0 or rackscope_found.stderr | default('') | length > 0
 
     # One that exists is never taken over, since it could be HDFS's. One that has vanished is on a dead
