@@ -94,6 +94,17 @@ fn a_topology_with_open_brackets_in_its_names_reads_back() {
 }
 
 #[test]
+fn a_zone_that_is_only_a_slash_is_no_label() {
+    let given = labels(&["node,zone\na,west\nb,east\nc,/\n"]);
+    let mut evidence = Evidence::default();
+    evidence.labels = Some(&given);
+    let topology = infer(&evidence).topology;
+
+    let read_back = Topology::read(source(&topology.to_yaml())).unwrap();
+    assert_eq!(shape(&read_back), "a/b");
+}
+
+#[test]
 fn a_name_or_a_rack_that_lost_characters_is_refused_in_any_format() {
     for text in [
         "<topology><node name=\"n\u{fffd}ud\" rack=\"/r1\"/></topology>",

@@ -101,6 +101,19 @@ impl Entry {
         }
     }
 
+    /// Drops any place that has only slashes and spaces for a name. `topology.yaml` trims those off.
+    pub(super) fn forget_blank_places(&mut self) {
+        let is_blank = |name: &mut String| name.chars().all(|c| c == '/' || c.is_whitespace());
+        for place in [
+            &mut self.region,
+            &mut self.zone,
+            &mut self.rack,
+            &mut self.host,
+        ] {
+            place.take_if(is_blank);
+        }
+    }
+
     /// The first of its names or places that lost characters when the file was decoded.
     pub(super) fn undecoded_text(&self) -> Option<&str> {
         let places = [&self.region, &self.zone, &self.rack, &self.host];
