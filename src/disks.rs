@@ -31,7 +31,7 @@ const UNMEASURED_MB_S: f64 = 1.0;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum DiskSharing {
-    /// `survey --contention` has tried every VM.
+    /// `survey --contention` has tried every VM that has a measured speed.
     Tested,
     /// VMs on crowded hosts read slower than others. Or every host has as many VMs, so that the
     /// speeds cannot tell.
@@ -70,7 +70,8 @@ impl Speed {
     }
 
     /// Scales the speed to plan by. `as_read` goes along, so that the change does not pass for a
-    /// burst. Only a suspected burst that is still above the new speed is kept.
+    /// burst. Only a suspected burst that is still above the new speed is kept. `low` and `high`
+    /// stay as measured: the caller chooses the factor so that the disk's total remains between them.
     fn scale(&mut self, factor: f64) {
         let may_have_burst = self.may_have_burst();
         self.usual *= factor;

@@ -1,5 +1,5 @@
-//! Makes hosts, racks and zones follow the labels. Labels win over measurements, and a VM without
-//! one goes with its measured group.
+//! Makes racks and zones follow the labels, and gives the hosts their labelled names. Labels win over
+//! measurements, and a VM without one goes with its measured group.
 
 use super::majority::commonest;
 use super::nesting::nest;
@@ -32,6 +32,8 @@ pub(in crate::discovery) fn overrule(
     regroup(&mut places.zones, &labels.zones);
     report_vms_without_rack(&places.racks, &rack_names, findings);
 
+    // A host that lies across racks is moved whole into one. It is cut only if its VMs are labelled
+    // with different racks. Racks are then put into zones in the same way.
     let uncut_hosts = vms_by_group(&places.hosts.group_of);
     let is_fixed_in_rack = |vm: VmId| rack_names[vm].is_some();
     nest(&mut places.hosts, &mut places.racks, is_fixed_in_rack);
@@ -79,7 +81,8 @@ fn name_hosts(hosts: &mut Level, names: &Names<'_>) {
 /// rack.
 ///
 /// A guess must not move a VM out of a rack that is certain. So where the racks are certain and the
-/// hosts are not, only a VM with a host label takes its host's rack.
+/// hosts are not, only a VM with a host label takes its host's rack. Where neither is certain there
+/// is no sure rack to lose, and keeping the host whole is the safer guess.
 fn racks_shared_within_hosts<'a>(labels: &PlaceLabels<'a>, places: &Places) -> Names<'a> {
     let trusts_every_host = places.hosts.verdict.is_certain() || !places.racks.verdict.is_certain();
     let mut racks = labels.racks.clone();

@@ -3,7 +3,7 @@
 //! A *tier* is a class of round trips that take about the same time. The *nearest groups* are the
 //! sets of VMs that the quickest tier connects. With three tiers those are hosts, unless other
 //! evidence says that they are racks. With two they could be either, and hosts are the safe guess:
-//! calling a host a rack makes HDFS put two replicas on it.
+//! calling a host a rack makes HDFS put two replicas on it. `guess_hosts_or_racks` has the exceptions.
 
 use std::collections::BTreeSet;
 
@@ -66,6 +66,10 @@ impl Interpretation {
     }
 
     /// Takes tiers for hosts, racks and zones, and returns the names that the tiers then have.
+    ///
+    /// The last tier holds every VM, so it divides nothing. With only hosts below it, no racks were
+    /// seen and they stay undetermined. With racks below it, the tier above those is the zones,
+    /// which is one zone if that tier is the last.
     fn assign_tiers(&mut self, zone: &Zone, others: &OtherEvidence<'_>) -> TierNames {
         let [nearest, second, higher @ ..] = zone.tiers.as_slice() else {
             return if zone.is_one_of_several() {
@@ -171,7 +175,8 @@ impl Interpretation {
             self.places.racks.doubt();
         }
         if flaws.separates_a_near_pair {
-            // The groups may be out by a whole tier, and then the racks are really hosts.
+            // Two VMs were put on two hosts although their round trip is that of host-mates. So what
+            // was taken for a rack may be one host.
             self.places.racks.doubt();
         }
 

@@ -128,6 +128,8 @@ impl<'a> PairEvidence<'a> {
         let half_step_us = (racks.rtt_us - hosts.rtt_us) / 2.0;
         // A VM's noise is mostly that of its far pairs, which may scatter more than those in its
         // rack. Most of all pairs are far too, so the whole fit's noise stands for their scatter.
+        // The limit is raised by that ratio, since it is the noise within the rack that must stay
+        // under half the step.
         let far_scatter = fit.noise_us / racks.spread_us.max(f32::EPSILON);
 
         Self {

@@ -141,6 +141,8 @@ impl Sweep {
         let shares = &cluster.shares[self.filter.storage];
         let was_moved = cluster.blocks.replica(offer.slot).standing == Standing::Planned;
 
+        // Moving a replica twice wastes a step. Two steps for one block must wait for each other,
+        // so some sweeps ask for blocks without any.
         // `sweep` has already passed over the files of the wrong size.
         let is_wanted = match self.filter.replicas {
             Replicas::Any => true,
@@ -298,7 +300,8 @@ impl TakerJudge<'_> {
         let may_take_more = deviation_in_file <= self.filter.most_taker_deviation;
 
         // The sweeps of large files come first and still have the choice, so their moves must
-        // also spread the file more evenly.
+        // also spread the file more evenly. That holds if the taker is still below the giver
+        // halfway through the move; otherwise the two would merely trade places.
         let times_its_share = (self.file_spread).times_its_share(shares, taker, offer.weight / 2.0);
         let must_even_file = matches!(self.filter.replicas, Replicas::OfLargeFiles { .. });
         let is_even_enough = !must_even_file

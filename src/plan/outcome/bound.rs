@@ -43,7 +43,8 @@ struct Evictions {
 struct Flow {
     leaving: Tally,
     arriving: Tally,
-    /// How much load it can lose before its nodes together are below their bands.
+    /// How much load it can lose before its nodes together are below their bands; negative if they
+    /// are already. It is summed over storage types, since evictions are counted by host alone.
     spare_load: f64,
 }
 
@@ -76,6 +77,8 @@ impl LowerBound {
     }
 
     /// One step can add a replica, a host and a rack at once, so the greatest lack decides.
+    /// A copy to a new host can make up for a lacking host, but takes no replica off a crowded one.
+    /// Those must leave by moves of their own, which `add_evictions` counts.
     fn add_repairs(&mut self, cluster: &Cluster, layout: &BlockLayout, bytes: u64) {
         let replicas_possible = layout.wanted.min(cluster.datanodes.len());
         let copies = replicas_possible.saturating_sub(layout.live_slots.len());

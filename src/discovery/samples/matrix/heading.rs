@@ -58,6 +58,7 @@ impl Heading {
         let words = cells.iter().filter(|cell| !is_value(cell)).count();
         let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
         let is_mostly_words = !is_values_after_first(cells) && 2 * words > filled;
+        // Numbers must be all of `0 1 2 3`, which no row of real round trips is likely to be.
         let reads_0_1_2_and_on = cells[0] == "0" && counts_up_from(1, cells);
         is_mostly_words || reads_0_1_2_and_on
     }
@@ -103,6 +104,13 @@ impl Heading {
     }
 
     /// How many cells at the start of the heading name no column.
+    ///
+    /// | Heading | First row | Corner |
+    /// |---|---|---|
+    /// | `a b c` | `a 0 10 20` | none |
+    /// | `a b c` | `b 10` | none: a lower triangle without its diagonal |
+    /// | `node a b c` | `a 0 10 20` | one cell |
+    /// | `from / to a b c` | `a 0 10 20` | three cells |
     fn cells_in_corner(&self, first_row: &[&str], most_values: usize) -> usize {
         let first_name_at = self.position_of(first_row[0]);
         // Cells that no row has a value for are likely to be the corner.
