@@ -16,7 +16,7 @@ cd "$old"
 
 # The release's own libraries go, so that nothing can use them. Their tests stay, in the lab's package.
 rm -r src input wire
-mv tests/* lab/tests/
+cp -r tests/. lab/tests/
 
 # What is left of the root manifest is the workspace, with the three libraries taken from this checkout.
 sed -i \
