@@ -138,6 +138,14 @@ fn is_one_scalar(line: &str) -> bool {
         // Within single quotes, a quote is written twice.
         return !quoted.replace("''", "").contains('\'');
     }
+    if let Some(quoted) = value
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'))
+    {
+        // Within double quotes, a backslash escapes the next character.
+        return !quoted.replace("\\\\", "").replace("\\\"", "").contains('"');
+    }
+
     let may_open_brackets = value.starts_with(['[', '{', '&', '!', '?', '*', ':']);
     !may_open_brackets && !value.contains(": ") && !value.contains('\t')
 }

@@ -84,7 +84,7 @@ fn every_level_of_a_rack_tables_path_is_part_of_the_rack() {
 fn a_topology_with_open_brackets_in_its_names_reads_back() {
     let brackets = "[".repeat(100);
     let given = labels(&[&format!(
-        "node,rack\na,west{brackets}\nb,{brackets}: east\n"
+        "node,rack\na,west{brackets}\nb,{brackets}: east\nc,\u{6}: {brackets}\n"
     )]);
     let mut evidence = Evidence::default();
     evidence.labels = Some(&given);
