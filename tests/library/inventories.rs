@@ -94,14 +94,15 @@ fn a_topology_with_open_brackets_in_its_names_reads_back() {
 }
 
 #[test]
-fn a_zone_that_is_only_a_slash_is_no_label() {
-    let given = labels(&["node,zone\na,west\nb,east\nc,/\n"]);
+fn a_zones_leading_slash_is_no_part_of_its_name() {
+    let given = labels(&["node,zone\na,west\nb,east\nc,/\nd,/east\n"]);
     let mut evidence = Evidence::default();
     evidence.labels = Some(&given);
     let topology = infer(&evidence).topology;
 
     let read_back = Topology::read(source(&topology.to_yaml())).unwrap();
-    assert_eq!(shape(&read_back), "a/b");
+    assert_eq!(shape(&topology), "a/b d");
+    assert_eq!(shape(&read_back), "a/b d");
 }
 
 #[test]

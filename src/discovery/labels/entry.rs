@@ -101,8 +101,16 @@ impl Entry {
         }
     }
 
-    /// Drops any place that has only slashes and spaces for a name. `topology.yaml` trims those off.
-    pub(super) fn forget_blank_places(&mut self) {
+    /// Takes leading slashes off whatever may name a rack, since `topology.yaml` is read without
+    /// them. A place that has only slashes and spaces for a name is dropped.
+    pub(super) fn tidy_places(&mut self) {
+        for name in [&mut self.region, &mut self.zone, &mut self.rack]
+            .into_iter()
+            .flatten()
+        {
+            *name = name.trim_start_matches('/').to_owned();
+        }
+
         let is_blank = |name: &mut String| name.chars().all(|c| c == '/' || c.is_whitespace());
         for place in [
             &mut self.region,

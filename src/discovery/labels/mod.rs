@@ -104,7 +104,7 @@ impl Labels {
         let mut entries = self.entries.clone();
         for mut entry in new_entries {
             entry.file = files.len();
-            entry.forget_blank_places();
+            entry.tidy_places();
             entries.push(entry);
         }
         files.push(file.to_owned());
