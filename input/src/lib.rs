@@ -22,7 +22,7 @@ mod yaml;
 pub use chatter::is_chatter;
 pub use encoding::Encoding;
 pub use error::{InputError, printable};
-pub use line::Line;
+pub use line::{Line, require_decoded};
 pub use source::Source;
 pub use spreadsheet::spreadsheet_safe;
 pub use table::{Column, Row, Table};

@@ -22,15 +22,25 @@ impl Line<'_> {
     /// Refuses a value of this line that lost characters in decoding. Readers call it for each value
     /// that they keep, so that comments and titles may lose characters freely.
     pub fn require_decoded(&self, value: &str) -> Result<(), InputError> {
-        if value.contains(char::REPLACEMENT_CHARACTER) {
-            return Err(self.error(
-                format!(
-                    "\"{value}\" is not UTF-8, and its code page cannot be told from its bytes"
-                ),
-                "Save the file as UTF-8, or name the encoding, as in --encoding windows-1252",
-            ));
-        }
-        Ok(())
+        require_decoded(self.file, Some(self.number), value)
+    }
+}
+
+/// Refuses a value that lost characters in decoding, for readers that no longer hold its line.
+#[doc(hidden)]
+pub fn require_decoded(file: &str, line: Option<usize>, value: &str) -> Result<(), InputError> {
+    if !value.contains(char::REPLACEMENT_CHARACTER) {
+        return Ok(());
+    }
+
+    let error = InputError::new(
+        file,
+        format!("\"{value}\" is not UTF-8, and its code page cannot be told from its bytes"),
+        "Save the file as UTF-8, or name the encoding, as in --encoding windows-1252",
+    );
+    match line {
+        Some(line) => Err(error.at(line)),
+        None => Err(error),
     }
 }
 

@@ -122,8 +122,8 @@ impl Entry {
         }
     }
 
-    /// The first of its names or places that lost characters when the file was decoded.
-    pub(super) fn undecoded_text(&self) -> Option<&str> {
+    /// All its names and places.
+    pub(super) fn texts(&self) -> impl Iterator<Item = &str> {
         let places = [&self.region, &self.zone, &self.rack, &self.host];
         let places = places.into_iter().flatten().map(String::as_str);
         let partition = self
@@ -135,13 +135,11 @@ impl Entry {
             .iter()
             .flat_map(|id| [id.scope.as_str(), id.value.as_str()]);
 
-        let mut texts = self
-            .machine
+        self.machine
             .spellings()
             .chain(places)
             .chain(partition)
-            .chain(host_id);
-        texts.find(|text| text.contains(char::REPLACEMENT_CHARACTER))
+            .chain(host_id)
     }
 
     /// Sets the rack and the zone from one of Hadoop's locations. To Hadoop the whole path is the

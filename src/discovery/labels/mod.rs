@@ -23,7 +23,7 @@ mod scopes;
 mod whole_hosts;
 mod witness;
 
-use rackscope_input::{InputError, Source};
+use rackscope_input::{InputError, Source, require_decoded};
 
 pub(super) use contradictions::contradictions;
 pub use hypervisor::NamedHost;
@@ -123,18 +123,9 @@ impl Labels {
 /// A name that lost characters would match no VM, and `topology.yaml` could not be read back with it.
 fn refuse_undecoded(file: &str, entries: &[Entry]) -> Result<(), InputError> {
     for entry in entries {
-        let Some(text) = entry.undecoded_text() else {
-            continue;
-        };
-        let error = InputError::new(
-            file,
-            format!("\"{text}\" is not UTF-8, and its code page cannot be told from its bytes"),
-            "Save the file as UTF-8, or name the encoding, as in --encoding windows-1252",
-        );
-        return Err(match entry.line {
-            Some(line) => error.at(line),
-            None => error,
-        });
+        for text in entry.texts() {
+            require_decoded(file, entry.line, text)?;
+        }
     }
     Ok(())
 }
