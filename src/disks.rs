@@ -11,7 +11,7 @@
 
 use serde::Serialize;
 
-use crate::names::{members_of, number_groups};
+use crate::numbered::{members_of, number_groups};
 use crate::spread::Spread;
 use crate::stats::{deviation, middle};
 

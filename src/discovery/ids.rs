@@ -2,10 +2,9 @@
 
 use std::hash::Hash;
 
-use rustc_hash::FxHashMap;
 use typed_index_collections::{TiSlice, TiVec};
 
-use crate::numbered::numbered;
+use crate::numbered::{members_of, number_groups, numbered};
 
 numbered! {
     /// A VM, by its position among those that are being grouped.
@@ -49,25 +48,13 @@ pub(super) type ByTier<T> = TiVec<TierId, T>;
 /// Puts VMs with equal keys in one group. Groups are numbered in the order of their first VMs, so
 /// two results are equal exactly if they divide the VMs alike.
 pub(super) fn group_by_key<K: Hash + Eq>(keys: impl IntoIterator<Item = K>) -> ByVm<GroupId> {
-    let mut group_of_key = FxHashMap::default();
-    let mut group_of = ByVm::new();
-    for key in keys {
-        let next = GroupId::from(group_of_key.len());
-        group_of.push(*group_of_key.entry(key).or_insert(next));
-    }
-    group_of
+    number_groups(keys).into_iter().map(GroupId::from).collect()
 }
 
 /// The VMs of each group, in rising order.
 pub(super) fn vms_by_group(group_of: &TiSlice<VmId, GroupId>) -> ByGroup<Vec<VmId>> {
-    let mut members: ByGroup<Vec<VmId>> = ByGroup::new();
-    for (vm, &group) in group_of.iter_enumerated() {
-        if members.get(group).is_none() {
-            members.resize(usize::from(group) + 1, Vec::new());
-        }
-        members[group].push(vm);
-    }
-    members
+    let as_vms = |members: Vec<usize>| members.into_iter().map(VmId::from).collect();
+    members_of(&group_of.raw).into_iter().map(as_vms).collect()
 }
 
 /// The first `count` VMs, in rising order.

@@ -9,7 +9,7 @@ use typed_index_collections::TiVec;
 
 use crate::disks::{Disks, Reader};
 use crate::job::{JobModel, Worker};
-use crate::names::number_groups;
+use crate::numbered::number_groups;
 use crate::numbered::numbered;
 use crate::stats::median;
 use crate::tables::{Capacity, NetLoad, SharedDisk};

@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 
 use super::machine::Machine;
 use super::verdict::Verdicts;
-use crate::names::{NameIndex, members_of, number_groups};
+use crate::names::NameIndex;
+use crate::numbered::{members_of, number_groups};
 
 /// A VM and its place.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

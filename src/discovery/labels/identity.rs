@@ -9,9 +9,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use petgraph::unionfind::UnionFind;
 
 use super::entry::Entry;
-use crate::names::{
-    canonical, is_address, members_of, number_groups, short_name, spelled_address, split_port,
-};
+use crate::names::{canonical, is_address, short_name, spelled_address, split_port};
+use crate::numbered::{members_of, number_groups};
 use crate::topology::Machine;
 
 /// Each holder of a spelling is compared with only this many that follow it. That keeps an address

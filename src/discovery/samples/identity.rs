@@ -6,9 +6,8 @@ use rackscope_input::{InputError, Line};
 use super::RttSamples;
 use crate::discovery::Labels;
 use crate::discovery::matrix::pairs;
-use crate::names::{
-    NameIndex, canonical, is_address, members_of, number_groups, short_name, some_of, split_port,
-};
+use crate::names::{NameIndex, canonical, is_address, short_name, some_of, split_port};
+use crate::numbered::{members_of, number_groups};
 use crate::topology::Machine;
 
 /// Inference takes cubic time and square memory. `docs/files.md` lists this limit.

@@ -15,7 +15,7 @@ use petgraph::unionfind::UnionFind;
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::ids::{VmId, first_vms};
-use crate::names::number_groups;
+use crate::numbered::number_groups;
 use crate::numbered::numbered;
 
 numbered! {

@@ -10,7 +10,7 @@ use crate::hadoop::datanodes::{DataNode, DataNodeState};
 use crate::hadoop::racks::is_unknown_rack;
 use crate::hadoop::script::{Depth, Locations};
 use crate::hadoop::settings::{SCRIPT_KEY, STRIPED_POLICY_KEY, TABLE_KEY, Way, striped_policy};
-use crate::names::number_groups;
+use crate::numbered::number_groups;
 use crate::topology::{Node, Topology};
 
 /// Hadoop's default for `dfs.replication`.

@@ -12,7 +12,7 @@ use typed_index_collections::TiVec;
 
 use super::tally::Tally;
 use crate::hadoop::Storage;
-use crate::names::members_of;
+use crate::numbered::members_of;
 use crate::plan::ids::{DataNodeId, HostId};
 use crate::plan::model::{BlockLayout, ByStorage, Cluster, Shares};
 use crate::plan::request::Balance;

@@ -4,7 +4,7 @@
 //! A node's band is the range of loads that are close enough to its target.
 
 use crate::disks::Speed;
-use crate::names::members_of;
+use crate::numbered::members_of;
 use crate::plan::ids::DataNodeId;
 use crate::plan::model::{Share, Shares};
 
