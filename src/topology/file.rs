@@ -5,7 +5,7 @@ use rackscope_input::{InputError, Source};
 use rustc_hash::FxHashSet;
 
 use super::schema::{Entry, File, Host, Rack};
-use super::tree::{Node, Topology, hosts_in};
+use super::tree::{Node, Topology, hosts_in, place_name};
 use super::witnesses::Witnesses;
 
 /// Version 2 added `evidence`.
@@ -54,7 +54,7 @@ impl Topology {
 
     fn add_rack(&mut self, rack: Rack, witnesses: &mut Witnesses) {
         // People copy a rack's name from Hadoop, which puts a slash in front.
-        let rack_name = rack.name.trim_start_matches('/');
+        let rack_name = place_name(&rack.name);
         if let Some(confidence) = rack.confidence {
             self.rack_confidence
                 .insert(rack_name.to_owned(), confidence);

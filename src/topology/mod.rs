@@ -21,6 +21,7 @@ pub use agreement::{Agreed, Agreement};
 pub use change::Change;
 pub use drift::Drift;
 pub use machine::Machine;
+pub(crate) use tree::place_name;
 pub use tree::{Node, Tier, Topology, hosts_in};
 pub use verdict::{Verdict, Verdicts};
 pub use witnesses::{Witness, Witnesses};

@@ -14,6 +14,11 @@ use super::verdict::Verdicts;
 use crate::names::NameIndex;
 use crate::numbered::{members_of, number_groups};
 
+/// The name of a zone, rack or host, without the slash that Hadoop's paths put in front of it.
+pub(crate) fn place_name(path: &str) -> &str {
+    path.trim_start_matches('/')
+}
+
 /// A VM and its place.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Node {

@@ -2,7 +2,7 @@
 //! are then put together into one label for each VM.
 
 use crate::hadoop::is_unknown_rack;
-use crate::topology::Machine;
+use crate::topology::{Machine, place_name};
 
 /// An id that can be compared only with others of the same scope, such as one cloud or one project.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -108,7 +108,7 @@ impl Entry {
             .into_iter()
             .flatten()
         {
-            *name = name.trim_start_matches('/').to_owned();
+            *name = place_name(name).to_owned();
         }
 
         let is_blank = |name: &mut String| name.chars().all(|c| c == '/' || c.is_whitespace());

@@ -13,7 +13,7 @@ use crate::plan::findings::Note;
 use crate::plan::ids::{DataNodeId, VmId};
 use crate::plan::model::{Blocks, DataNode, DataNodes, Location, Role, SetAside};
 use crate::plan::request::{PlanError, Request};
-use crate::topology::Topology;
+use crate::topology::{Topology, place_name};
 
 /// Fails if there are DataNodes and none of them is a VM of the topology.
 pub(crate) fn gather(
@@ -42,7 +42,7 @@ pub(crate) fn gather(
 
 /// The VMs of the topology that are in a known rack and run no known DataNode.
 pub(crate) fn unseen_vms(datanodes: &DataNodes, topology: &Topology) -> Vec<VmId> {
-    let unknown_rack = DEFAULT_RACK.trim_start_matches('/');
+    let unknown_rack = place_name(DEFAULT_RACK);
     let mut unseen = vms_without_a_datanode(datanodes, topology);
     unseen.retain(|vm| vm.entry_in(topology).rack != unknown_rack);
     unseen

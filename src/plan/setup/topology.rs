@@ -7,7 +7,7 @@ use crate::hadoop::{BlockMap, DEFAULT_RACK, DataNode, DataNodeState, is_unknown_
 use crate::plan::findings::Note;
 use crate::plan::ids::VmId;
 use crate::plan::request::Request;
-use crate::topology::{Topology, Verdict};
+use crate::topology::{Topology, Verdict, place_name};
 
 /// The topology to plan by, and a note on each correction.
 pub(crate) struct CorrectedTopology<'a> {
@@ -61,7 +61,7 @@ fn with_namenode_racks(
     let mut with_racks = topology.clone();
     for vm in &mut with_racks.nodes {
         let path = rack_of_host.get(vm.host.as_str()).unwrap_or(&DEFAULT_RACK);
-        path.trim_start_matches('/').clone_into(&mut vm.rack);
+        place_name(path).clone_into(&mut vm.rack);
     }
     with_racks.nodes.sort_by(|a, b| a.rack.cmp(&b.rack));
     Some(with_racks)

@@ -8,6 +8,7 @@ use super::tool::Tool;
 use crate::discovery::labels::entry::{Entry, ScopedId};
 use crate::discovery::labels::formats::values::addresses_in;
 use crate::discovery::labels::formats::{azure, openstack, vsphere};
+use crate::topology::place_name;
 
 /// What the tools call a VM that no longer exists, in lower case.
 const GONE_STATES: [&str; 4] = ["terminated", "shutting-down", "deleted", "soft_deleted"];
@@ -153,10 +154,7 @@ fn read_region_rack_and_zone(
 
 fn read_host(row: &Row<'_>, entry: &mut Entry) -> Result<(), InputError> {
     // People write a host like a level of Hadoop's paths, as `/host1`.
-    let name = Field::Host
-        .of(row)?
-        .unwrap_or_default()
-        .trim_start_matches('/');
+    let name = place_name(Field::Host.of(row)?.unwrap_or_default());
     refuse_cut_short("host", name, row)?;
     let host = (!name.is_empty()).then(|| name.to_owned());
 
