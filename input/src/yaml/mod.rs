@@ -1,5 +1,7 @@
 //! Reads YAML that may have a title or prompts round it, and keys in any case.
 
+mod nesting;
+
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -7,8 +9,8 @@ use crate::chatter::is_chatter;
 use crate::error::{CHECK_THE_FILE, InputError};
 use crate::line::Line;
 use crate::source::Source;
+use nesting::Nesting;
 
-/// The YAML scanner takes quadratic time in the depth of brackets, so they are counted first.
 /// Both limits are in `docs/files.md`.
 const DEEPEST_NESTING: usize = 64;
 const LARGEST_YAML_BYTES: u64 = 16 << 20;
@@ -53,7 +55,7 @@ fn version_of(text: &str) -> Option<u32> {
 /// Blanks pasted lines and a title, and lowers the case of keys. Line numbers stay as they were.
 fn clean_text(source: &mut Source<'_>) -> Result<String, InputError> {
     let mut text = String::new();
-    let mut depth = 0;
+    let mut nesting = Nesting::default();
     let mut has_started = false;
 
     while let Some(line) = source.next_line()? {
@@ -62,7 +64,7 @@ fn clean_text(source: &mut Source<'_>) -> Result<String, InputError> {
             let without_comment = line.text.trim_start().split(" #").next();
             line.require_decoded(without_comment.unwrap_or_default())?;
             refuse_tab_indent(line)?;
-            depth = depth_after(line, depth)?;
+            refuse_deep_nesting(line, &mut nesting)?;
 
             let (key, rest) = line.text.split_at(key_end(line.text));
             text.push_str(&key.to_ascii_lowercase());
@@ -103,51 +105,13 @@ fn refuse_tab_indent(line: Line<'_>) -> Result<(), InputError> {
     Ok(())
 }
 
-/// How many brackets are open after the line, if `depth` were open before it.
-fn depth_after(line: Line<'_>, mut depth: usize) -> Result<usize, InputError> {
-    if depth == 0 && is_one_scalar(line.text) {
-        return Ok(0);
+fn refuse_deep_nesting(line: Line<'_>, nesting: &mut Nesting) -> Result<(), InputError> {
+    nesting.take_line(line.text);
+    if nesting.deepest() > DEEPEST_NESTING {
+        let problem = format!("brackets nest deeper than the limit of {DEEPEST_NESTING}");
+        return Err(line.error(problem, CHECK_THE_FILE));
     }
-
-    for byte in line.text.bytes() {
-        match byte {
-            b'[' | b'{' => depth += 1,
-            b']' | b'}' => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        if depth > DEEPEST_NESTING {
-            let problem = format!("brackets nest deeper than the limit of {DEEPEST_NESTING}");
-            return Err(line.error(problem, CHECK_THE_FILE));
-        }
-    }
-    Ok(depth)
-}
-
-/// Whether the line, after its dashes and its key, is a single piece of text. Brackets in that, as in
-/// a rack's name, open nothing.
-fn is_one_scalar(line: &str) -> bool {
-    let value = match key_end(line) {
-        0 => line.trim_start_matches([' ', '-']),
-        end => line[end + 1..].trim_start(),
-    };
-
-    if let Some(quoted) = value
-        .strip_prefix('\'')
-        .and_then(|rest| rest.strip_suffix('\''))
-    {
-        // Within single quotes, a quote is written twice.
-        return !quoted.replace("''", "").contains('\'');
-    }
-    if let Some(quoted) = value
-        .strip_prefix('"')
-        .and_then(|rest| rest.strip_suffix('"'))
-    {
-        // Within double quotes, a backslash escapes the next character.
-        return !quoted.replace("\\\\", "").replace("\\\"", "").contains('"');
-    }
-
-    let may_open_brackets = value.starts_with(['[', '{', '&', '!', '?', '*', ':']);
-    !may_open_brackets && !value.contains(": ") && !value.contains('\t')
+    Ok(())
 }
 
 /// Where the line's leading key ends; 0 if it has none. Only letters and underscores make a key
