@@ -104,31 +104,27 @@ impl DataNode {
         }
     }
 
-    /// A record with no more than its address and whether it is listed as dead.
-    pub(super) fn listed(address: String, is_down: bool) -> Self {
+    /// A record with no more than its address and whether it is listed as dead. It refuses an address
+    /// that `apply` could not connect to. But a node that is down gets no steps, and the NameNode may
+    /// know it only by a name from its include file.
+    pub(super) fn listed(address: String, is_down: bool) -> Result<Self, String> {
+        if !is_down && !is_address_with_port(&address) {
+            return Err(format!(
+                "\"{address}\" is not a DataNode's address with its port"
+            ));
+        }
+
         let state = if is_down {
             DataNodeState::Dead
         } else {
             DataNodeState::InService
         };
-        Self {
+        Ok(Self {
             address,
             state,
             is_down,
             ..Self::default()
-        }
-    }
-
-    /// Says what is wrong with the address, if `apply` could not connect to it. A node that is down
-    /// gets no steps, and the NameNode may know it only by a name from its include file.
-    pub(super) fn check_address(&self) -> Result<(), String> {
-        if self.is_down || is_address_with_port(&self.address) {
-            return Ok(());
-        }
-        Err(format!(
-            "\"{}\" is not a DataNode's address with its port",
-            self.address
-        ))
+        })
     }
 
     /// Takes in the state that an administrator has given it, in Hadoop's words.

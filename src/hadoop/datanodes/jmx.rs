@@ -8,25 +8,27 @@ use crate::names::split_port;
 const LIVE_LIST: &str = "LiveNodes";
 const DEAD_LIST: &str = "DeadNodes";
 
-/// The live and dead nodes of a whole JMX page, or of one bean of it.
-pub(super) fn datanodes(document: &Value) -> Vec<DataNode> {
-    let beans = match document["beans"].as_array() {
-        Some(beans) => beans.as_slice(),
-        None => std::slice::from_ref(document),
-    };
-
+/// The live and dead nodes in documents that are each a whole JMX page, or one bean of it.
+pub(super) fn datanodes(documents: &[Value]) -> Result<Vec<DataNode>, String> {
     let mut nodes = Vec::new();
-    for bean in beans {
+    for bean in documents.iter().flat_map(beans_in) {
         let is_in_safe_mode = bean["Safemode"].as_str().is_some_and(tells_of_safe_mode);
         for list in [LIVE_LIST, DEAD_LIST] {
             for (name, facts) in facts_by_name(&bean[list]) {
-                let mut node = datanode(name, &facts, list == DEAD_LIST);
+                let mut node = datanode(name, &facts, list == DEAD_LIST)?;
                 node.is_namenode_in_safe_mode = is_in_safe_mode;
                 nodes.push(node);
             }
         }
     }
-    nodes
+    Ok(nodes)
+}
+
+fn beans_in(document: &Value) -> &[Value] {
+    match document["beans"].as_array() {
+        Some(beans) => beans,
+        None => std::slice::from_ref(document),
+    }
 }
 
 /// Unpacks a list, which is JSON inside a string. Other beans have no such list, and give nothing.
@@ -35,7 +37,12 @@ fn facts_by_name(list: &Value) -> Map<String, Value> {
     serde_json::from_str(text).unwrap_or_default()
 }
 
-fn datanode(name: String, facts: &Value, is_down: bool) -> DataNode {
+fn datanode(name: String, facts: &Value, is_down: bool) -> Result<DataNode, String> {
+    let (_, port) = split_port(&name);
+    if !is_down && port.is_none() && facts["xferaddr"].is_null() {
+        return Err("it lacks the DataNodes' addresses, as the JMX of Hadoop 2.2 does".to_owned());
+    }
+
     let address = facts["xferaddr"].as_str().unwrap_or(&name).to_owned();
     let mut node = DataNode {
         web_address: web_address(&name, facts),
@@ -45,7 +52,7 @@ fn datanode(name: String, facts: &Value, is_down: bool) -> DataNode {
         capacity_bytes: facts["capacity"].as_u64(),
         used_bytes: facts["used"].as_u64().or(facts["usedSpace"].as_u64()),
         remaining_bytes: facts["remaining"].as_u64(),
-        ..DataNode::listed(address, is_down)
+        ..DataNode::listed(address, is_down)?
     };
 
     if let Some(state) = facts["adminState"].as_str() {
@@ -53,7 +60,7 @@ fn datanode(name: String, facts: &Value, is_down: bool) -> DataNode {
     } else if facts["decommissioned"] == true {
         node.note_admin_state("decommissioned");
     }
-    node
+    Ok(node)
 }
 
 /// The URL of a DataNode's own web server: over HTTP if it serves that, and else over HTTPS.

@@ -7,7 +7,6 @@ mod report;
 
 use rackscope_input::{InputError, Source, is_chatter};
 
-use crate::names::split_port;
 pub use datanode::{DataNode, DataNodeState};
 use report::Report;
 
@@ -29,33 +28,16 @@ pub fn read_datanodes(mut source: Source<'_>) -> Result<Vec<DataNode>, InputErro
         }
     }
 
-    let is_json = !json.is_empty();
-    let listed = if is_json {
-        let documents = Source::new(source.name(), json.as_bytes())?.json()?;
-        documents.iter().flat_map(jmx::datanodes).collect()
+    let listed = if json.is_empty() {
+        report.finish()
     } else {
-        let finished = report.finish();
-        finished.map_err(|problem| source.error(problem, REMEDY))?
+        let documents = Source::new(source.name(), json.as_bytes())?.json()?;
+        jmx::datanodes(&documents)
     };
+    let listed = listed.map_err(|problem| source.error(problem, REMEDY))?;
 
     if listed.is_empty() {
         return Err(source.error("it lists no DataNodes", REMEDY));
     }
-    if is_json && listed.iter().all(lacks_port) {
-        let problem = "it lacks the DataNodes' addresses, as the JMX of Hadoop 2.2 does";
-        return Err(source.error(problem, REMEDY));
-    }
-    // A report's addresses were checked line by line.
-    if is_json {
-        for node in &listed {
-            node.check_address()
-                .map_err(|problem| source.error(problem, REMEDY))?;
-        }
-    }
     Ok(DataNode::merge(listed))
-}
-
-fn lacks_port(node: &DataNode) -> bool {
-    let (_, port) = split_port(&node.address);
-    port.is_none()
 }

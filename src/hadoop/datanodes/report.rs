@@ -100,9 +100,8 @@ impl Report {
             // The report leaves out the line `Rack:` for exactly this rack.
             location: Some(DEFAULT_RACK.to_owned()),
             is_namenode_in_safe_mode: self.is_in_safe_mode,
-            ..DataNode::listed(address, is_down)
+            ..DataNode::listed(address, is_down)?
         };
-        node.check_address()?;
 
         self.is_in_record = true;
         self.nodes.push(node);
