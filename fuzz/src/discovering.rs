@@ -55,6 +55,8 @@ pub(crate) fn check_clocks(clocks: &Clocks) {
 
     assert_eq!(topology.nodes.len(), clocks.names().len());
     assert!(clocks.summaries().len() <= clocks.names().len());
+    assert!(clocks.steps().len() <= clocks.names().len());
+    assert!(!clocks.is_clear() || clocks.rounds() > 1);
     check_topology(&topology);
 }
 
@@ -72,6 +74,7 @@ pub(crate) fn check_labels(labels: &Labels) {
 
 /// A topology can be given to Hadoop, and the next command reads it back with every VM in its place.
 pub(crate) fn check_topology(topology: &Topology) {
+    assert_eq!(topology.hosts().flatten().count(), topology.nodes.len());
     // The commands refuse to write a topology that places nobody.
     if topology.nodes.is_empty() {
         return;

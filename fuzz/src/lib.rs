@@ -69,7 +69,7 @@ pub fn tables(bytes: &[u8]) -> bool {
         accepted(bytes, NamedHost::read).is_some(),
         accepted(bytes, Move::read).is_some(),
         accepted(bytes, History::read).is_some(),
-        accepted(bytes, HostsFile::read).is_some(),
+        hosts_file(bytes),
         accepted(bytes, read_workers).is_some(),
     ];
     verdicts.contains(&true)
@@ -95,10 +95,10 @@ fn planner_tables(bytes: &[u8]) -> bool {
     let capacities = accepted(bytes, Capacity::read).unwrap_or_default();
     let loads = accepted(bytes, NetLoad::read).unwrap_or_default();
     let shared_disks = accepted(bytes, SharedDisk::read).unwrap_or_default();
-    if capacities.is_empty() && loads.is_empty() && shared_disks.is_empty() {
+    let spreads = accepted(bytes, Spread::read).unwrap_or_default();
+    if capacities.is_empty() && loads.is_empty() && shared_disks.is_empty() && spreads.is_empty() {
         return false;
     }
-    let spreads = accepted(bytes, Spread::read).unwrap_or_default();
 
     let mut request = Request::new(&EIGHT_NODES.topology, Balance::Lean);
     request.datanodes = &EIGHT_NODES.datanodes;
@@ -117,6 +117,15 @@ fn topology_file(bytes: &[u8]) -> bool {
 
     discovering::check_topology(&topology);
     check_plan(sample_blocks(), &Request::new(&topology, Balance::Count));
+    true
+}
+
+fn hosts_file(bytes: &[u8]) -> bool {
+    let Some(mut file) = accepted(bytes, HostsFile::read) else {
+        return false;
+    };
+
+    file.merge(&EIGHT_NODES.topology, &[]);
     true
 }
 

@@ -13,7 +13,6 @@ mod flat_surveys;
 mod hadoop_files;
 mod hadoop_text;
 mod inventories;
-mod mutations;
 mod printed;
 
 mod letters;
