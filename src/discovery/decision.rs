@@ -133,7 +133,14 @@ fn fill_in_unknown_places(
 ) {
     let round_trips_are_flat = evidence.samples.is_some() && !trips.shows_tiers;
     if round_trips_are_flat && let Some(previous) = evidence.previous {
-        last_known::restore(places, &vms.placed, previous, evidence.two_tiers, findings);
+        last_known::restore(
+            places,
+            &vms.placed,
+            previous,
+            evidence.two_tiers,
+            trips,
+            findings,
+        );
     }
     zone_racks::accept_zones_as_racks(places, findings);
 }

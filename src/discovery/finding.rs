@@ -92,6 +92,8 @@ pub(super) enum RoundTripFinding {
     UnmeasuredApart { vms: Vec<VmId> },
     /// There are several zones and no racks show in any, so each zone is a rack.
     ZonesAreRacks { zone_count: usize },
+    /// The operator has said that the nearest groups are racks, but a third tier makes them hosts.
+    SaidRacksAreHosts,
     /// Some pairs of measured VMs have no round trip.
     MissingPairs { missing: usize, all: usize },
     /// Some two zones have no measured pair between them, so they may be one.

@@ -8,6 +8,7 @@ use std::collections::BTreeSet;
 use super::finding::{Finding, RoundTripFinding};
 use super::ids::{ByVm, VmId, count_groups, group_by_key, vms_by_group};
 use super::places::{Level, LevelKind, Places};
+use super::round_trips::RoundTrips;
 use super::two_tiers::TwoTiers;
 use crate::topology::{Machine, Node, Topology, Verdict};
 
@@ -31,6 +32,7 @@ pub(super) fn restore(
     machines: &ByVm<Machine>,
     previous: &Topology,
     two_tiers: Option<TwoTiers>,
+    trips: &RoundTrips,
     findings: &mut Vec<Finding>,
 ) {
     let earlier = earlier_nodes(machines, previous);
@@ -41,7 +43,7 @@ pub(super) fn restore(
     let mut has_changed = false;
     if places.hosts.verdict == Verdict::Undetermined
         && was_measured(previous.verdict.hosts)
-        && two_tiers != Some(TwoTiers::Racks)
+        && !trips.zones_are_said_to_be_racks
     {
         has_changed |= restore_hosts(places, &earlier);
     }

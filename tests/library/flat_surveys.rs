@@ -149,3 +149,16 @@ fn a_network_that_was_always_flat_stays_one_rack_as_it_grows() {
     assert_eq!(shape(&second.topology), "a b c d e f");
     assert!(!says_kept(&second.topology));
 }
+
+#[test]
+fn a_word_on_two_tiers_that_three_overruled_does_not_forget_the_hosts() {
+    let first = measured();
+    let trips = flat("abcdefghijk");
+
+    let second = run(&trips, |evidence| {
+        evidence.previous = Some(&first);
+        evidence.two_tiers = Some(TwoTiers::Racks);
+    });
+
+    assert_eq!(shape(&second.topology), TWO_RACKS);
+}

@@ -172,3 +172,35 @@ fn the_operators_word_on_two_tiers_counts_as_a_label() {
     assert_eq!(found.topology.verdict.hosts, Verdict::Labelled);
     assert_eq!(unconfirmed(&found), 0);
 }
+
+#[test]
+fn the_word_racks_is_said_to_be_unused_where_three_tiers_show() {
+    let is_said = |layout: &str| {
+        let trips = samples(layout, "");
+        let found = run(&trips, |evidence| {
+            evidence.two_tiers = Some(TwoTiers::Racks);
+        });
+        let notes = found.topology.notes.join(" ");
+        (
+            shape(&found.topology),
+            notes.contains("--two-tiers racks was not used"),
+        )
+    };
+
+    assert_eq!(is_said(TWO_RACKS), (TWO_RACKS.to_owned(), true));
+    assert_eq!(is_said("abc def gh"), ("a b c/d e f/g h".to_owned(), false));
+}
+
+#[test]
+fn the_word_hosts_settles_groups_of_three_tiers_that_are_large_for_hosts() {
+    let trips = samples(
+        "abcdefghijklm nopqrstuvwxyz/αβγδεζηθικλμν бвгдежзийклмн",
+        "",
+    );
+    assert_eq!(verdicts(&run(&trips, |_| ())), [Verdict::Ambiguous; 2]);
+
+    let found = run(&trips, |evidence| {
+        evidence.two_tiers = Some(TwoTiers::Hosts);
+    });
+    assert_eq!(verdicts(&found), [Verdict::Measured; 2]);
+}

@@ -47,6 +47,8 @@ pub(super) struct Interpretation {
     pub findings: Vec<RoundTripFinding>,
     /// Set if another interpretation fits too.
     pub doubt: Option<NearestGroupsDoubt>,
+    /// The zone could be one host, but the operator has said that it is a rack.
+    pub is_said_to_be_a_rack: bool,
 }
 
 impl Interpretation {
@@ -56,6 +58,7 @@ impl Interpretation {
             tiers: Vec::new(),
             findings: Vec::new(),
             doubt: None,
+            is_said_to_be_a_rack: false,
         };
 
         let names = interpretation.assign_tiers(zone, others);
@@ -92,12 +95,17 @@ impl Interpretation {
             }
             RACKS_ONLY
         } else if let Some(third) = higher.first() {
-            // Three tiers show the hosts by themselves. Other evidence only spares them a doubt.
             self.places.hosts = level_of(nearest, Verdict::Measured);
             self.places.racks = level_of(second, Verdict::Measured);
             self.places.zones = level_of(third, Verdict::Measured);
-            if settled.is_none() {
+
+            // Three tiers show the hosts by themselves. Other evidence only spares them a doubt.
+            if settled.is_none() && others.two_tiers != Some(TwoTiers::Hosts) {
                 self.doubt_large_hosts(nearest);
+            }
+            // The word is remembered, and may date from before any VMs shared a host.
+            if others.two_tiers == Some(TwoTiers::Racks) {
+                self.findings.push(RoundTripFinding::SaidRacksAreHosts);
             }
             HOSTS_AND_RACKS
         } else if let Some(Settled {
@@ -201,17 +209,20 @@ impl Interpretation {
     }
 
     /// Among several zones, one of a single VM is one host. Where the zones are near enough to be
-    /// hosts, a small one with no tiers inside may be one too, unless the operator has said what
-    /// the groups are.
+    /// hosts, a small one with no tiers inside may be one too, unless the operator has said that
+    /// the groups are racks.
     fn consider_zone_as_host(&mut self, zone: &Zone, others: &OtherEvidence<'_>) {
         let vm_count = zone.vms.len();
         let is_small_and_flat = vm_count <= USUAL_HOST && zone.tiers.len() < 2;
-        let operator_is_silent = others.two_tiers.is_none();
+        let groups_are_racks = others.two_tiers == Some(TwoTiers::Racks);
         match zone.standing {
             Standing::Distant | Standing::ZoneOrHost if vm_count == 1 => {
                 self.places.hosts.verdict = Verdict::Measured;
             }
-            Standing::ZoneOrHost if is_small_and_flat && operator_is_silent => {
+            Standing::ZoneOrHost if is_small_and_flat && groups_are_racks => {
+                self.is_said_to_be_a_rack = true;
+            }
+            Standing::ZoneOrHost if is_small_and_flat => {
                 self.places.hosts = Level::all_together(vm_count, Verdict::Ambiguous);
                 self.places.racks.verdict = Verdict::Ambiguous;
                 self.doubt = Some(NearestGroupsDoubt::ZonesOrHosts);

@@ -29,6 +29,8 @@ pub(super) struct RoundTrips {
     pub places: Places,
     /// The zones are too far apart for any rack to span them, whatever it is labelled.
     pub zones_are_distant: bool,
+    /// Some zone could be one host, but the operator has said that it is a rack.
+    pub zones_are_said_to_be_racks: bool,
     /// The tiers to report: those of the zone that has the most, and then the one between zones.
     pub tiers: Vec<Tier>,
     /// Whether any zone has more than one tier within it.
@@ -51,6 +53,7 @@ impl RoundTrips {
         Self {
             places: Places::undetermined(vm_count),
             zones_are_distant: false,
+            zones_are_said_to_be_racks: false,
             tiers: Vec::new(),
             shows_tiers: false,
             missing_pairs: 0,
@@ -132,6 +135,7 @@ impl RoundTrips {
 
     /// Takes over what one zone has to report, except where an earlier zone has said as much.
     fn add_reports(&mut self, interpretation: Interpretation) {
+        self.zones_are_said_to_be_racks |= interpretation.is_said_to_be_a_rack;
         self.shows_tiers |= interpretation.tiers.len() > 1;
         if interpretation.tiers.len() > self.tiers.len() {
             self.tiers = interpretation.tiers;

@@ -16,6 +16,11 @@ const ZONES_MAY_BE_ONE: &str = "No round trip was measured between some of the z
     kept apart, but may be one zone. Measure pairs of VMs across them, or give the zones with \
     --labels.";
 
+const SAID_RACKS_ARE_HOSTS: &str = "--two-tiers racks was not used, because round trips show more \
+    than two tiers. The nearest groups were taken for hosts, which is the safer choice for your \
+    data. If they are racks, give every VM's rack and host with --labels. To end this note, \
+    delete two-tiers.csv and any two_tiers in the configuration.";
+
 const PREVIOUS_INTERPRETATION_KEPT: &str = "Some VMs did not answer, and the round trips of the \
     rest divide them just as before. The hosts and racks of the last topology were kept, because \
     more VMs were measured for it.";
@@ -63,6 +68,7 @@ pub(super) fn note(finding: &RoundTripFinding, names: &VmNames<'_>) -> String {
             names.list(vms)
         ),
         RoundTripFinding::Blurred => BLURRED.to_owned(),
+        RoundTripFinding::SaidRacksAreHosts => SAID_RACKS_ARE_HOSTS.to_owned(),
         RoundTripFinding::ZonesMayBeOne => ZONES_MAY_BE_ONE.to_owned(),
         RoundTripFinding::PreviousInterpretationKept => PREVIOUS_INTERPRETATION_KEPT.to_owned(),
         RoundTripFinding::LastKnownPlacesKept => LAST_KNOWN_PLACES_KEPT.to_owned(),
@@ -80,7 +86,8 @@ pub(super) fn nearest_groups_note(doubt: NearestGroupsDoubt) -> String {
         NearestGroupsDoubt::LargeForHosts { smallest } => format!(
             "The groups of VMs with the shortest round trips all have {smallest} VMs or more, so \
              they may be racks and not hosts. They were taken for hosts, which is the safer choice \
-             for your data. Settle it with --labels, or by an hour of `rackscope watch`."
+             for your data. Settle it with --two-tiers hosts or --labels, or by an hour of \
+             `rackscope watch`."
         ),
         NearestGroupsDoubt::HostsOrRacks {
             group_count,
