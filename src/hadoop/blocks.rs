@@ -40,6 +40,14 @@ impl Storage {
         Self::Other
     }
 
+    /// The type that a copy of such a replica goes to. One in memory or outside HDFS goes to a disk.
+    pub(crate) fn of_copy(self) -> Self {
+        match self {
+            Self::Other => Self::Disk,
+            movable => movable,
+        }
+    }
+
     /// Its bit in a set of types, such as [`Holder::storages`].
     pub(crate) fn bit(self) -> u8 {
         1 << self as u8

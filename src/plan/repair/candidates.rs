@@ -47,11 +47,7 @@ impl<'a> ReplicaRepair<'a> {
         goal: Goal,
     ) -> Self {
         let from = cluster.holder(slot).location;
-        let storage = match cluster.blocks.replica(slot).storage {
-            // A replica in memory or outside HDFS is copied to a disk.
-            Storage::Other => Storage::Disk,
-            storage => storage,
-        };
+        let storage = cluster.blocks.replica(slot).storage.of_copy();
         Self {
             cluster,
             layout,

@@ -14,7 +14,7 @@ pub(crate) use loads::count_loads;
 pub(crate) use reliability::rack_factors;
 
 use super::ids::{DataNodeId, RackId};
-use super::model::Cluster;
+use super::model::{ByStorage, Cluster};
 use super::request::Balance;
 use crate::hadoop::{Standing, Storage};
 
@@ -27,20 +27,20 @@ const ROUNDING_MARGIN: f64 = 1e-12;
 
 /// Sets the targets that repairs steer by. They include the replicas that are still to be copied.
 pub(crate) fn set_for_repairs(cluster: &mut Cluster) {
-    set_for_each_node(cluster, weight_of_missing_replicas(cluster));
+    set_for_each_node(cluster, &weight_of_missing_replicas(cluster));
     join_tested_disks(cluster);
 }
 
 /// Sets the targets that the balance must reach, from the replicas that there are.
 pub(crate) fn set_for_balance(cluster: &mut Cluster) {
-    set_for_each_node(cluster, 0.0);
+    set_for_each_node(cluster, &ByStorage::default());
     join_tested_disks(cluster);
 }
 
 /// Sets the targets that serve jobs best, in a balance by read speed. VMs on one disk are judged
 /// together here even if it is only inferred that they share it.
 pub(crate) fn set_for_jobs(cluster: &mut Cluster) {
-    set_for_each_node(cluster, 0.0);
+    set_for_each_node(cluster, &ByStorage::default());
     for storage in Storage::MOVABLE {
         bands::join_disks(&mut cluster.shares[storage], &cluster.disks.disk_of);
     }
@@ -56,33 +56,35 @@ fn join_tested_disks(cluster: &mut Cluster) {
     }
 }
 
-/// What the copies will add to the loads. A block with no replica left will get no copy.
-fn weight_of_missing_replicas(cluster: &Cluster) -> f64 {
-    let mut weight = 0.0;
+/// What the copies will add to the loads. A copy goes to the storage type of the replica that it is
+/// made from, which may be any that is left. A block with none left will get no copy.
+fn weight_of_missing_replicas(cluster: &Cluster) -> ByStorage<f64> {
+    let mut weights = ByStorage::default();
     for block in cluster.blocks.ids() {
         let replicas = cluster.blocks.replicas_of(block);
         let vacancies = (replicas.iter())
             .filter(|replica| replica.standing == Standing::Vacant)
             .count();
-        if vacancies > 0 && vacancies < replicas.len() && cluster.block_adds_to_loads(block) {
-            let bytes = cluster.blocks.block_bytes(block);
-            weight += vacancies as f64 * cluster.balance.weight(bytes);
+        if vacancies == 0 || !cluster.block_adds_to_loads(block) {
+            continue;
+        }
+
+        let bytes = cluster.blocks.block_bytes(block);
+        let missing_weight = vacancies as f64 * cluster.balance.weight(bytes);
+        let sources = replicas.iter().filter(|replica| replica.counts());
+        let source_count = sources.clone().count();
+        for source in sources {
+            weights[source.storage.of_copy()] += missing_weight / source_count as f64;
         }
     }
-    weight
+    weights
 }
 
-/// All of `weight_to_come` is expected on `DISK`, which is HDFS's default storage type.
-fn set_for_each_node(cluster: &mut Cluster, weight_to_come: f64) {
+fn set_for_each_node(cluster: &mut Cluster, weights_to_come: &ByStorage<f64>) {
     let rack_factors = reliability::factors_by_rack(&cluster.datanodes);
     for storage in Storage::MOVABLE {
-        let to_come = if storage == Storage::Disk {
-            weight_to_come
-        } else {
-            0.0
-        };
         let claimants = claimants(cluster, storage, &rack_factors);
-        share_out(cluster, storage, &claimants, to_come);
+        share_out(cluster, storage, &claimants, weights_to_come[storage]);
 
         if cluster.balance.follows_pc() {
             bands::allow_for_noise(&mut cluster.shares[storage], &cluster.disks.speeds);
@@ -182,4 +184,54 @@ fn load_per_claim(total_load: f64, claimants: &[Claimant]) -> f64 {
         claims_left -= claimant.claim;
     }
     f64::MAX
+}
+
+#[cfg(test)]
+mod tests {
+    use rackscope_input::Source;
+
+    use super::*;
+    use crate::hadoop::BlockMap;
+    use crate::plan::Request;
+    use crate::plan::setup::model_cluster;
+    use crate::topology::Topology;
+
+    /// The sum of the targets that repairs steer by, on disks and on SSDs, for two blocks of three
+    /// replicas. The first is whole and on disks, and the second has only two, on these types.
+    fn targets_with(storages: [&str; 2]) -> [f64; 2] {
+        let replica = |node: u8, storage: &str| {
+            format!("DatanodeInfoWithStorage[192.0.2.{node}:9866,DS-{storage},{storage}]")
+        };
+        let on_disks = [1, 3, 5].map(|node| replica(node, "DISK")).join(", ");
+        let survivors = [replica(1, storages[0]), replica(5, storages[1])].join(", ");
+        let fsck = format!(
+            "/a 18 bytes, replicated: replication=3, 2 block(s):  OK\n\
+             0. BP-1:blk_1_1 len=9 Live_repl=3  [{on_disks}]\n\
+             1. BP-1:blk_2_1 len=9 Live_repl=2  [{survivors}]\n\
+             Status: HEALTHY\nThe filesystem under path '/' is HEALTHY\n"
+        );
+        let yaml = include_str!("../../../tests/faults/eight-nodes/topology.yaml");
+        let topology = Topology::read(Source::new("yaml", yaml.as_bytes()).unwrap()).unwrap();
+        let map = BlockMap::read_fsck(Source::new("fsck", fsck.as_bytes()).unwrap(), "/").unwrap();
+
+        let request = Request::new(&topology, Balance::Count);
+        let mut cluster = model_cluster(map, &request, &mut Vec::new()).unwrap();
+        cluster.shares = count_loads(&cluster);
+        set_for_repairs(&mut cluster);
+
+        [Storage::Disk, Storage::Ssd].map(|storage| {
+            let shares = cluster.shares[storage].iter();
+            let total: f64 = shares.map(|share| share.target).sum();
+            (total * 10.0).round() / 10.0
+        })
+    }
+
+    #[test]
+    #[expect(clippy::float_cmp, reason = "the sums are rounded")]
+    fn a_missing_replica_is_expected_on_the_storage_of_those_that_are_left() {
+        assert_eq!(targets_with(["DISK", "DISK"]), [6.0, 0.0]);
+        assert_eq!(targets_with(["SSD", "SSD"]), [3.0, 3.0]);
+        assert_eq!(targets_with(["SSD", "DISK"]), [4.5, 1.5]);
+        assert_eq!(targets_with(["RAM_DISK", "DISK"]), [5.0, 0.0]);
+    }
 }
