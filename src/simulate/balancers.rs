@@ -47,10 +47,14 @@ impl Balancer {
     /// Balances a copy of the blocks, and measures the result.
     pub(super) fn run(self, task: &BalancingTask<'_>, before: &[Replicas]) -> Balancing {
         let mut after = before.to_vec();
-        let moves = match self {
-            Self::Hdfs => hdfs_balancer::run(task, &mut after, Aim::EqualUse),
-            Self::RackReliability => hdfs_balancer::run(task, &mut after, Aim::ReliableRacks),
-            Self::Rackscope => planner::run(task, &mut after).unwrap_or(0),
+        let outcome = match self {
+            Self::Hdfs => Ok(hdfs_balancer::run(task, &mut after, Aim::EqualUse)),
+            Self::RackReliability => Ok(hdfs_balancer::run(task, &mut after, Aim::ReliableRacks)),
+            Self::Rackscope => planner::run(task, &mut after),
+        };
+        let (moves, failure) = match outcome {
+            Ok(moves) => (moves, None),
+            Err(failure) => (0, Some(failure.to_string())),
         };
 
         let used_percent: Vec<f64> = task
@@ -66,6 +70,7 @@ impl Balancer {
         let replication = task.workload.replication;
         Balancing {
             balancer: self.name(),
+            failure,
             moves,
             safe_before_percent: safe_percent(task.cluster, before, replication, &[]),
             safe_percent: safe_percent(task.cluster, &after, replication, &[]),
@@ -91,6 +96,9 @@ impl FromStr for Balancer {
 pub struct Balancing {
     /// The balancer's name on the command line.
     pub balancer: &'static str,
+    /// Why it could not run, if it could not. The figures then say nothing of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub failure: Option<String>,
     /// How many replicas it moved or copied.
     pub moves: usize,
     /// The safe blocks before it ran, as in [`Outcome::safe_percent`](super::Outcome::safe_percent).

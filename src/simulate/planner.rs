@@ -3,6 +3,8 @@
 //! The blocks go in as fsck's text and the plan comes out as `moves.csv`, just as in an operator's
 //! run, so the comparison tries the same code.
 
+use std::error::Error;
+
 use rackscope_input::Source;
 
 use super::balancing_task::BalancingTask;
@@ -12,9 +14,11 @@ use crate::placement::Replicas;
 use crate::plan::{self, Balance, Request};
 use crate::topology::Topology;
 
-/// Balances the blocks in place, and returns the number of steps. `None` if there is nothing to
-/// plan on.
-pub(super) fn run(task: &BalancingTask<'_>, blocks: &mut [Replicas]) -> Option<usize> {
+/// Why there is no plan. It is only ever shown.
+type Failure = Box<dyn Error>;
+
+/// Balances the blocks in place, and returns the number of steps.
+pub(super) fn run(task: &BalancingTask<'_>, blocks: &mut [Replicas]) -> Result<usize, Failure> {
     let topology = &task.cluster.topology;
     let map = block_map(task, blocks)?;
     let datanodes = datanodes(task, blocks);
@@ -25,21 +29,21 @@ pub(super) fn run(task: &BalancingTask<'_>, blocks: &mut [Replicas]) -> Option<u
     request.datanodes = &datanodes;
     request.downtime = &downtime;
     request.threshold_percent = 100.0 * task.threshold;
-    let plan = plan::plan(map, &request).ok()?;
+    let plan = plan::plan(map, &request)?;
 
     let mut moves_csv = Vec::new();
-    plan.write_moves(&mut moves_csv).ok()?;
-    carry_out(str::from_utf8(&moves_csv).ok()?, topology, blocks)
+    plan.write_moves(&mut moves_csv)?;
+    carry_out(str::from_utf8(&moves_csv)?, topology, blocks)
 }
 
 /// The blocks as one file, printed as fsck would and read back.
-fn block_map(task: &BalancingTask<'_>, blocks: &[Replicas]) -> Option<BlockMap> {
+fn block_map(task: &BalancingTask<'_>, blocks: &[Replicas]) -> Result<BlockMap, Failure> {
     let one_file = std::iter::once(blocks.to_vec());
     let mut text = Vec::new();
-    write_files(task.cluster, one_file, task.workload, &mut text).ok()?;
+    write_files(task.cluster, one_file, task.workload, &mut text)?;
 
-    let source = Source::new("simulation", text.as_slice()).ok()?;
-    BlockMap::read_fsck(source, "/").ok()
+    let source = Source::new("simulation", text.as_slice())?;
+    Ok(BlockMap::read_fsck(source, "/")?)
 }
 
 /// What a NameNode would report of the nodes.
@@ -68,23 +72,28 @@ fn downtime(task: &BalancingTask<'_>) -> Vec<(String, f64)> {
 }
 
 /// Applies each row of `moves.csv` to the blocks, and returns the number of rows.
-fn carry_out(moves_csv: &str, topology: &Topology, blocks: &mut [Replicas]) -> Option<usize> {
+fn carry_out(
+    moves_csv: &str,
+    topology: &Topology,
+    blocks: &mut [Replicas],
+) -> Result<usize, Failure> {
     let index = topology.index();
     let mut steps = 0;
     for row in moves_csv.lines().skip(1) {
+        let unreadable = || format!("cannot carry out the step {row}");
         let cells: Vec<&str> = row.split(',').collect();
         let [action, block_name, _bytes, from, to, ..] = cells[..] else {
-            return None;
+            return Err(unreadable().into());
         };
-        let block_id: usize = block_name.strip_prefix("blk_")?.parse().ok()?;
+        let block_id: usize = block_name.trim_start_matches("blk_").parse()?;
 
         let replicas = &mut blocks[block_id - FIRST_BLOCK_ID];
         if action != "copy" {
             let source = index.find(from);
             replicas.retain(|node| Some(*node) != source);
         }
-        replicas.push(index.find(to)?);
+        replicas.push(index.find(to).ok_or_else(unreadable)?);
         steps += 1;
     }
-    Some(steps)
+    Ok(steps)
 }

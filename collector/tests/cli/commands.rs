@@ -263,6 +263,23 @@ fn simulate_compares_every_strategy_and_balancer() {
 }
 
 #[test]
+fn simulate_says_why_the_planner_failed_and_shows_no_figures() {
+    let desk = Desk::new();
+    desk.write(
+        "labels.csv",
+        "node,rack\na,r1\nb,r1\nc,r2\n\"d, e\",r2\nf,r2\n",
+    );
+    desk.json(&["infer", "--labels", "labels.csv"]);
+
+    let refusal = desk.refusal(&["simulate", "--balancer", "hdfs,rackscope"], 1);
+
+    assert!(
+        refusal.contains("the balancer rackscope failed"),
+        "{refusal}"
+    );
+}
+
+#[test]
 fn every_command_has_an_example() {
     let desk = Desk::new();
     for command in [

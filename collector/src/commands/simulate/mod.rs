@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use clap::builder::RangedU64ValueParser;
 use rackscope::placement::{Cluster, Strategy};
-use rackscope::simulate::{self, Balancer, Outcome, Preset, Workload};
+use rackscope::simulate::{self, Balancer, Balancing, Outcome, Preset, Workload};
 use serde_json::json;
 
 use crate::console::{Answer, Misuse, progress};
@@ -127,13 +127,7 @@ impl Simulate {
             answer.table(&tables::of_strategies(&outcomes));
             answer.json["strategies"] = json!(outcomes);
         } else {
-            let results = simulate::compare_balancers(
-                cluster,
-                &workload,
-                &self.balancer,
-                self.threshold,
-                &self.failure_rates,
-            );
+            let results = self.compare_balancers(cluster, &workload)?;
             answer.table(&tables::of_balancers(&results));
             answer.json["balancers"] = json!(results);
         }
@@ -205,6 +199,25 @@ impl Simulate {
             outcomes.push(simulate::simulate(cluster, strategy, workload, clock));
         }
         outcomes
+    }
+
+    fn compare_balancers(&self, cluster: &Cluster, workload: &Workload) -> Result<Vec<Balancing>> {
+        let results = simulate::compare_balancers(
+            cluster,
+            workload,
+            &self.balancer,
+            self.threshold,
+            &self.failure_rates,
+        );
+        for result in &results {
+            if let Some(failure) = &result.failure {
+                bail!(
+                    "the balancer {} failed on this cluster. Leave it out of --balancer, or describe the cluster with --cluster. The cause: {failure}",
+                    result.balancer
+                );
+            }
+        }
+        Ok(results)
     }
 
     /// Those that were named, or else all that are quick enough on this cluster.
