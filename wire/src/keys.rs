@@ -28,7 +28,7 @@ fn damaged(cause: impl Display) -> KeyError {
 }
 
 /// What one side proves itself with. It has no `Debug`, so that the key cannot reach a log.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Identity {
     /// In PEM. The other side lists it as trusted.
@@ -85,7 +85,7 @@ impl AgentKeys {
 }
 
 /// The key file of the collector.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CollectorKeys {
     /// The file's format; see [`KEYS_VERSION`].

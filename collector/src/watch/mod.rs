@@ -1,6 +1,6 @@
 //! `watch`: keeps the output folder fresh, unattended. It never applies a move.
 //!
-//! It works in a loop. Each turn reads the configuration again, polls the agents, and runs the jobs
+//! It works in a loop. Each turn reads the configuration and keys again, polls the agents, and runs the jobs
 //! that are due. One job runs at a time, so that no measurement disturbs another. A job that fails is
 //! logged and tried again; nothing but a signal ends the loop.
 //!
@@ -61,7 +61,7 @@ impl Watch {
         }
 
         let folder = Folder::claim(&self.out.out)?;
-        let mut watcher = Watcher::new(folder, config, &keys)?;
+        let mut watcher = Watcher::new(folder, config, keys)?;
 
         let runtime = fleet::runtime()?;
         let served = runtime.block_on(self.serve(&mut watcher));
@@ -113,7 +113,7 @@ impl Watch {
         }
     }
 
-    /// Takes up any edit of the configuration. A bad one is logged, and the old settings stay.
+    /// Takes up any edit of the configuration or the keys. A bad one is logged, and the old ones stay.
     fn reload(&self, watcher: &mut Watcher) {
         let mut problems = Vec::new();
         if let Err(error) = self.try_reload(watcher) {
@@ -124,16 +124,21 @@ impl Watch {
 
     fn try_reload(&self, watcher: &mut Watcher) -> Result<()> {
         let config = self.config.load()?;
-        if config == watcher.fleet.config {
-            return Ok(());
-        }
-
         let keys = config.read_keys()?;
+        let news = if config != watcher.fleet.config {
+            "The configuration changed, and was read again"
+        } else if keys != watcher.keys {
+            "The keys changed, and were read again"
+        } else {
+            return Ok(());
+        };
+
         watcher.fleet = Fleet::new(config, &keys)?;
+        watcher.keys = keys;
         // A poll knows the agents by their position in the list, which may have changed.
         watcher.last_poll = None;
         watcher.schedule.make_due(Job::Topology);
-        log::info("The configuration changed, and was read again");
+        log::info(news);
         Ok(())
     }
 }

@@ -21,6 +21,8 @@ use crate::folder::{Contents, Folder};
 pub(super) struct Watcher {
     /// The agents, and the configuration that is in use.
     pub fleet: Fleet,
+    /// The keys with which the agents are called.
+    pub keys: CollectorKeys,
     /// The output folder, which stays claimed.
     pub folder: Folder,
     /// The folder's contents, as last read or written.
@@ -71,14 +73,15 @@ impl Poll {
 
 impl Watcher {
     /// Goes on from what the folder holds. It calls no agent yet.
-    pub(super) fn new(folder: Folder, config: Config, keys: &CollectorKeys) -> Result<Self> {
+    pub(super) fn new(folder: Folder, config: Config, keys: CollectorKeys) -> Result<Self> {
         let contents = folder.contents()?;
         let schedule = Schedule::new(&config.watch, &contents);
-        let fleet = Fleet::new(config, keys)?;
+        let fleet = Fleet::new(config, &keys)?;
         let series = Series::new(folder.clocks_if_readable())?;
 
         Ok(Self {
             fleet,
+            keys,
             folder,
             contents,
             schedule,
