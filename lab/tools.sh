@@ -3,7 +3,8 @@
 # installs them. The rest goes under target/tools.
 #
 #   lab/tools.sh package    what `cargo lab package` needs
-#   lab/tools.sh test       that, and what the tests need
+#   lab/tools.sh quick      what `cargo lab test` needs
+#   lab/tools.sh test       what every suite needs
 set -uo pipefail
 cd "$(dirname "$0")/.." || exit
 
@@ -15,10 +16,13 @@ PATH="$tools/bin:$PATH:/usr/sbin:/sbin"
 readonly FOR_PACKAGES=(
   javac:default-jdk-headless mvn:maven pip3:python3-pip readelf:binutils
 )
-readonly FOR_TESTS=(
-  ansible-playbook:ansible-core chromium:chromium chrt:util-linux curl:curl faketime:faketime fping:fping git:git
-  ip:iproute2 kadmin.local:krb5-admin-server kinit:krb5-user krb5kdc:krb5-kdc mkfs.ext4:e2fsprogs
-  mmdebstrap:mmdebstrap ping:iputils-ping script:bsdutils shellcheck:shellcheck ssh:openssh-client
+readonly FOR_QUICK_TESTS=(
+  ansible-playbook:ansible-core chromium:chromium chrt:util-linux faketime:faketime ip:iproute2
+  javac:default-jdk-headless mvn:maven readelf:binutils script:bsdutils
+)
+readonly FOR_OTHER_TESTS=(
+  curl:curl fping:fping git:git kadmin.local:krb5-admin-server kinit:krb5-user krb5kdc:krb5-kdc mkfs.ext4:e2fsprogs
+  mmdebstrap:mmdebstrap ping:iputils-ping pip3:python3-pip shellcheck:shellcheck ssh:openssh-client
   systemd-nspawn:systemd-container
 )
 
@@ -99,15 +103,22 @@ bootstrap_debian_11() {
 status=0
 mkdir -p "$tools/bin" || exit
 case "${1:-}" in
-  package) install_from_debian "${FOR_PACKAGES[@]}" || status=1 ;;
-  test) install_from_debian "${FOR_PACKAGES[@]}" "${FOR_TESTS[@]}" || status=1 ;;
-  *) lacking "Usage: lab/tools.sh package|test" || exit 2 ;;
+  package)
+    install_from_debian "${FOR_PACKAGES[@]}" || status=1
+    others=(install_zig install_nfpm)
+    ;;
+  quick)
+    install_from_debian "${FOR_QUICK_TESTS[@]}" || status=1
+    others=(unpack_promtool)
+    ;;
+  test)
+    install_from_debian "${FOR_QUICK_TESTS[@]}" "${FOR_OTHER_TESTS[@]}" || status=1
+    others=(install_zig install_nfpm unpack_promtool bootstrap_debian_11)
+    ;;
+  *) lacking "Usage: lab/tools.sh package|quick|test" || exit 2 ;;
 esac
 
-install_zig || status=1
-install_nfpm || status=1
-if [ "$1" = test ]; then
-  unpack_promtool || status=1
-  bootstrap_debian_11 || status=1
-fi
+for install_other in "${others[@]}"; do
+  "$install_other" || status=1
+done
 exit "$status"

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Parser;
 use rackscope_lab::portable::Architecture;
+use rackscope_lab::suites::TestRun;
 use rackscope_lab::tools::{self, Purpose};
-use rackscope_lab::{bench, demo, needs, package, scratch, workspace};
+use rackscope_lab::{bench, demo, package, scratch, workspace};
 
 /// Rackscope's test bed
 #[derive(Parser)]
@@ -21,17 +22,8 @@ enum Task {
         #[arg(long, default_value = "topology-out")]
         out: PathBuf,
     },
-    /// Install what the tests need, run every one that this machine allows, and list the rest
-    Test {
-        /// Fail if a test had to be skipped
-        #[arg(long)]
-        no_skips: bool,
-        /// Install nothing
-        #[arg(long)]
-        no_install: bool,
-        /// Only tests whose name holds this
-        filter: Option<String>,
-    },
+    /// Install what the tests need, run those that this machine allows, and list the rest
+    Test(TestRun),
     /// Measure the targets, each beside its peer
     Bench {
         /// Which to run [default: all]
@@ -52,12 +44,9 @@ fn main() -> Result<()> {
             workspace::build()?;
             demo::run(&out, hdfs)
         }
-        Task::Test {
-            no_skips,
-            no_install,
-            filter,
-        } => test(no_skips, no_install, filter),
+        Task::Test(tests) => tests.run(),
         Task::Bench { groups } => {
+            workspace::become_optimised()?;
             workspace::build()?;
             bench::run(&groups)
         }
@@ -72,36 +61,5 @@ fn build_packages(architecture: Architecture) -> Result<()> {
     );
     let folder = package::build(architecture)?;
     println!("Packages are in {}", folder.display());
-    Ok(())
-}
-
-/// Runs the whole project's tests, the examples in its comments too. Those that cannot run here add a
-/// line to a file, which is shown at the end.
-fn test(no_skips: bool, no_install: bool, filter: Option<String>) -> Result<()> {
-    let has_every_tool = no_install || tools::install(Purpose::Test)?;
-    workspace::build()?;
-
-    let skips = tempfile::NamedTempFile::new()?;
-    let mut cargo = workspace::cargo();
-    cargo.args(["test", "--release", "--no-fail-fast", "--"]);
-    let status = cargo
-        .args(filter)
-        .env(needs::SKIP_LIST, skips.path())
-        .status()?;
-
-    let skipped = std::fs::read_to_string(skips.path())?;
-    if !skipped.is_empty() {
-        println!("Skipped:\n{skipped}");
-    }
-    if !has_every_tool {
-        println!("Some tools are missing. `lab/tools.sh test` says how to get them.");
-    }
-    ensure!(status.success(), "a test failed");
-    ensure!(skipped.is_empty() || !no_skips, "tests were skipped");
-
-    match skipped.lines().count() {
-        0 => println!("All tests passed, and none was skipped."),
-        count => println!("The tests that ran passed. Skipped, whole or in part: {count}."),
-    }
     Ok(())
 }

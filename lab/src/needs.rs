@@ -7,9 +7,9 @@ use anyhow::{Context, Result, ensure};
 use crate::disks::Disks;
 use crate::layout::Layout;
 use crate::network::{Network, Wiring};
-use crate::{first_release, systemd, tools};
+use crate::{releases, systemd, tools};
 
-/// The environment variable that names the file in which the tests list what they skipped.
+/// The environment variable that names the file in which the tests list what they skipped and passed.
 pub const SKIP_LIST: &str = "RACKSCOPE_SKIP_LIST";
 
 /// A plan moves no block to a disk that is 90% full. This leaves a point more for the lab's own files.
@@ -29,7 +29,7 @@ pub enum Need {
     Program(&'static str),
     /// The reference surveys and pastes, which are not ours to ship.
     ReferenceData,
-    /// The project's history, from which the first release is built.
+    /// The project's history, from which earlier releases are built.
     History,
     /// Debian 11, which `lab/tools.sh` bootstraps.
     OldSystem,
@@ -57,7 +57,7 @@ impl Need {
             Self::Room => check_room(),
             Self::Program(name) => check_program(name),
             Self::ReferenceData => check_reference_data(),
-            Self::History => first_release::check(),
+            Self::History => releases::check(),
             Self::OldSystem => check_old_system(),
         }
     }

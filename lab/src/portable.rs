@@ -83,20 +83,22 @@ pub fn build(architecture: Architecture) -> Result<PathBuf> {
     Ok(target_dir.join(architecture.target()).join("release"))
 }
 
-/// Builds unoptimised programs for the tests, which cannot spare the minutes of a whole build. Zig only
-/// links them, against the same glibc. Returns their folder.
+/// Builds programs for the tests, which cannot spare the minutes of a whole build. They are made of the
+/// tests' own libraries, and Zig only links them, against the same glibc. Returns their folder.
 pub(crate) fn build_quickly() -> Result<PathBuf> {
     let [major, minor] = GLIBC;
+    let zig_target = format!("{}-linux-gnu.{major}.{minor}", Architecture::OWN.name());
     let root = workspace::root();
+    let linker = format!("-Clinker={}", root.join("lab/zig-gcc.sh").display());
     let target_dir = root.join("target/quick");
-    let mut cargo = workspace::quick_build(root, &PROGRAMS, &target_dir);
-    cargo.env("RACKSCOPE_LINKER", root.join("lab/quick/zig-gcc.sh"));
-    cargo.env(
-        "RACKSCOPE_ZIG_TARGET",
-        format!("{}-linux-gnu.{major}.{minor}", Architecture::OWN.name()),
-    );
-    output(&mut cargo)?;
-    Ok(target_dir.join("release"))
+
+    for program in PROGRAMS {
+        let mut cargo = workspace::cargo_sharing_builds(root, &target_dir);
+        cargo.args(["rustc", "--locked", "--bin", program]);
+        cargo.args(["--", &linker, "-Cstrip=symbols"]);
+        output(cargo.env("RACKSCOPE_ZIG_TARGET", &zig_target))?;
+    }
+    Ok(target_dir.join("debug"))
 }
 
 /// Fails if the program needs a newer glibc, or any library besides.

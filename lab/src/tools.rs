@@ -20,10 +20,18 @@ pub enum Purpose {
 /// Installs the missing tools, and returns whether all are there now. The script itself says which are not,
 /// and how to get them.
 pub fn install(purpose: Purpose) -> Result<bool> {
-    let argument = match purpose {
-        Purpose::Package => "package",
-        Purpose::Test => "test",
-    };
+    match purpose {
+        Purpose::Package => run_installer("package"),
+        Purpose::Test => run_installer("test"),
+    }
+}
+
+/// As [`install`], but only what the offline and the quick suite need.
+pub(crate) fn install_for_quick_tests() -> Result<bool> {
+    run_installer("quick")
+}
+
+fn run_installer(argument: &str) -> Result<bool> {
     let script = workspace::root().join("lab/tools.sh");
     let status = Command::new("bash").arg(script).arg(argument).status()?;
     Ok(status.success())

@@ -1,5 +1,6 @@
 //! Where the project's files and built programs are, and how they are built.
 
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
@@ -34,21 +35,14 @@ pub fn cargo() -> Command {
     cargo
 }
 
-/// A command that builds the programs of a copy of the project in seconds: its own crates are not optimised,
-/// and the dependencies are those of the release build. The programs go to `release` in `target_dir`.
-pub(crate) fn quick_build(source: &Path, programs: &[&str], target_dir: &Path) -> Command {
-    let mut cargo = cargo();
-    cargo
-        .current_dir(source)
-        .args(["build", "--release", "--locked", "--target-dir"])
-        .arg(target_dir);
-    for program in programs {
-        cargo.args(["--bin", program]);
-    }
-
+/// A Cargo command for `source`, which is this project or a copy of it. It shares the dependencies that
+/// the tests were built with, and puts its programs into `debug` in `target_dir`.
+pub(crate) fn cargo_sharing_builds(source: &Path, target_dir: &Path) -> Command {
     let own_target_dir = program("").with_file_name("");
+    let mut cargo = cargo();
+    cargo.current_dir(source);
+    cargo.env("CARGO_TARGET_DIR", target_dir);
     cargo.env("CARGO_BUILD_BUILD_DIR", own_target_dir);
-    cargo.env("RUSTC_WORKSPACE_WRAPPER", root().join("lab/quick/rustc.sh"));
     cargo
 }
 
@@ -72,11 +66,41 @@ pub fn rackscope() -> Command {
     Command::new(program("rackscope"))
 }
 
-/// Builds all of the project's programs, as for a release.
+/// Whether the running program was built with `--release`.
+fn is_optimised() -> bool {
+    program("").ends_with("release")
+}
+
+/// Builds all of the project's programs, beside the running one.
 pub fn build() -> Result<()> {
-    let status = cargo().args(["build", "--release"]).status()?;
-    ensure!(status.success(), "the build failed");
+    let mut cargo = cargo();
+    cargo.arg("build");
+    if is_optimised() {
+        cargo.arg("--release");
+    }
+    ensure!(cargo.status()?.success(), "the build failed");
     Ok(())
+}
+
+/// Unless the lab was built with `--release`, puts such a build in its place, with the same arguments.
+pub fn become_optimised() -> Result<()> {
+    if is_optimised() {
+        return Ok(());
+    }
+
+    let mut cargo = cargo();
+    cargo.args([
+        "run",
+        "--release",
+        "--bin",
+        "rackscope-lab",
+        "--manifest-path",
+    ]);
+    cargo.arg(root().join("Cargo.toml"));
+    cargo.arg("--").args(std::env::args_os().skip(1));
+    // Paths in the arguments and the environment keep their meaning.
+    cargo.current_dir(std::env::current_dir()?);
+    Err(cargo.exec().into())
 }
 
 /// Runs Maven on `project`, which is a folder of the checkout, and returns what it printed.

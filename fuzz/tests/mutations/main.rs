@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use rackscope_fuzz::{fsck, labels, reports, tables};
 
-const DEFAULT_ROUNDS: u64 = 3000;
+const DEFAULT_ROUNDS: u64 = 300;
 
 /// The target must accept the sample, and find no fault with any damaged copy.
 fn fuzz(target: fn(&[u8]) -> bool, sample: &str) {

@@ -1,4 +1,4 @@
-//! The role, run by the real Ansible over SSH against booted systems, and the inventory that we export.
+//! The role, run by the real Ansible over SSH against booted systems.
 
 use std::collections::BTreeMap;
 
@@ -9,8 +9,8 @@ use rackscope_lab::needs::{Need, PACKAGING};
 use rackscope_lab::network::Wiring;
 use rackscope_lab::process::output;
 use rackscope_lab::systemd::{Container, SCRATCH, old_system};
-use rackscope_lab::{package, tools, workspace};
-use serde_json::{Value, json};
+use rackscope_lab::{package, workspace};
+use serde_json::json;
 
 use crate::packages::{pid, pose_as_rpm_system};
 use crate::{apply, failure, needs, untimed_test};
@@ -180,43 +180,4 @@ fn ask_namenode(namenode: &Container, nodes: &str) -> Result<String> {
            test -r {OUT}/hadoop/plugin/placement.txt; {OUT}/topology.sh {nodes}'"
     ))?;
     Ok(answer.split_whitespace().collect::<Vec<_>>().join(" "))
-}
-
-#[apply(untimed_test)]
-fn ansible_reads_the_exported_inventory_as_it_is_meant() -> Result<()> {
-    needs!(&[Need::Program("ansible-inventory")]);
-    let folder = tempfile::tempdir()?;
-    let labels = "node,zone,rack,host\n\
-                  no,eu-1,010,h-1\n\
-                  dn[1:3],eu-1,010,h_1\n\
-                  2001:db8::1,eu 2,{{ 7*7 }},true\n";
-    std::fs::write(folder.path().join("labels.csv"), labels)?;
-    output(
-        workspace::rackscope()
-            .current_dir(&folder)
-            .args(["infer", "--labels", "labels.csv"]),
-    )?;
-
-    let mut ansible = tools::command("ansible-inventory");
-    ansible
-        .current_dir(&folder)
-        .env("LC_ALL", "C.UTF-8")
-        .env("ANSIBLE_HOME", folder.path());
-    ansible.args([
-        "--list",
-        "--inventory",
-        "topology-out/exports/ansible-inventory.yaml",
-    ]);
-    let listed: Value = serde_json::from_str(&output(&mut ansible)?)?;
-
-    let vms = &listed["_meta"]["hostvars"];
-    assert_eq!(vms.as_object().unwrap().len(), 3, "{listed:#}");
-    assert_eq!(vms["no"]["rackscope_rack"], "010");
-    assert_eq!(vms["no"]["rackscope_zone"], "eu-1");
-    assert_eq!(vms["2001:db8::1"]["rackscope_host"], "true");
-    assert_eq!(vms["2001:db8::1"]["rackscope_rack"], "___7_7___");
-    assert_eq!(listed["rack_010"]["hosts"], json!(["no", "dn_1_3_"]));
-    assert_eq!(listed["host_h_1"]["hosts"], json!(["dn_1_3_"]));
-    assert_eq!(listed["host_h_1_2"]["hosts"], json!(["no"]));
-    Ok(())
 }

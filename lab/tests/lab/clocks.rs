@@ -6,15 +6,16 @@ use anyhow::Result;
 use rackscope::topology::Topology;
 use rackscope_input::Source;
 use rackscope_lab::cloud::Cloud;
-use rackscope_lab::first_release;
 use rackscope_lab::layout::Layout;
 use rackscope_lab::needs::Need;
 use rackscope_lab::network::Wiring;
 use rackscope_lab::process::{json, wait_until};
+use rackscope_lab::releases;
 use rackscope_lab::synthetic::layout_of;
 use rackscope_lab::watch::Watch;
 use serde_json::{Value, json};
 
+use crate::releases::start_agent_of;
 use crate::survey::{SMALL, small};
 use crate::{apply, lab_test, needs};
 
@@ -72,10 +73,13 @@ fn clocks_find_the_hosts_of_a_flat_network_and_are_kept() -> Result<()> {
 #[apply(lab_test)]
 fn a_first_release_agent_or_an_unsteady_counter_costs_only_its_own_clock() -> Result<()> {
     needs!(&[Need::Namespaces, Need::History]);
-    let old_agent = first_release::agent()?;
+    // Built first, since the crystals drift from the moment that the VMs start.
+    for release in releases::ALL {
+        release.agent()?;
+    }
     let mut cloud = skewed([3000.0, 3600.0, 4200.0])?;
-    std::fs::copy(old_agent, cloud.path("old-agent"))?;
-    cloud.start_agent_with(0, "mount --bind old-agent rackscope-agent", &[])?;
+    start_agent_of(releases::FIRST, &mut cloud, 0)?;
+    start_agent_of(releases::WITH_CLOCKS, &mut cloud, 3)?;
     cloud.start_agent_with(2, UNSTEADY_COUNTER, &[])?;
 
     let answer = cloud.survey(BOTH)?;

@@ -1,14 +1,15 @@
-//! Gives each test that measures the machine to itself, runs the others two at a time, and shows one
-//! that this machine cannot run as ignored, with the reason.
+//! Runs the suites that were asked for. It gives each test that measures the machine to itself, runs the
+//! others two at a time, and shows one that this machine cannot run as ignored, with the reason.
 
 use std::fmt;
-use std::io::Write;
 use std::process::ExitCode;
 use std::sync::{PoisonError, RwLock};
+use std::time::Instant;
 
 use anyhow::Result;
 use libtest_mimic::{Arguments, Completion, Failed, Trial};
-use rackscope_lab::needs::{Need, SKIP_LIST, check_all};
+use rackscope_lab::needs::{Need, check_all};
+use rackscope_lab::suites::{Suite, record};
 
 /// The lab is made for two cores.
 const TESTS_AT_ONCE: usize = 2;
@@ -69,7 +70,7 @@ pub(crate) fn can_run(part: &str, needs: &[Need]) -> bool {
     let thread = std::thread::current();
     let test = thread.name().unwrap_or("a test");
     println!("test {test} goes without {part}: {reason:#}");
-    list_skip(&format!("{test}, only {part}"), &reason);
+    record::part_left_out(test, part, &reason).unwrap();
     false
 }
 
@@ -106,9 +107,12 @@ pub(crate) fn run_all() -> ExitCode {
 
     let mut tests: Vec<&'static Test> = inventory::iter::<Test>.into_iter().collect();
     tests.sort_by_key(|test| (test.runs_alone, test.path));
+    let wanted = Suite::asked_for();
     let trial = |test: &'static Test| {
         let name = test.path.trim_start_matches("lab::");
+        let suite = Suite::of_test(name).expect("each module is named after a suite");
         Trial::ignorable_test(name, move || run_in_turn(name, test))
+            .with_ignored_flag(!wanted.contains(&suite))
     };
     libtest_mimic::run(&arguments, tests.into_iter().map(trial).collect()).exit_code()
 }
@@ -125,6 +129,7 @@ fn run_in_turn(name: &str, test: &Test) -> Result<Completion, Failed> {
 
 /// On a thread of its own, with which the test's processes die.
 fn run(name: &str, test: &Test) -> Result<Completion, Failed> {
+    let started = Instant::now();
     let thread = std::thread::Builder::new()
         .name(name.to_owned())
         .spawn(test.run)?;
@@ -132,21 +137,15 @@ fn run(name: &str, test: &Test) -> Result<Completion, Failed> {
         .join()
         .map_err(|_| "it panicked, with the message above")?;
     match result.map_err(anyhow::Error::downcast::<Skipped>) {
-        Ok(()) => Ok(Completion::Completed),
+        Ok(()) => {
+            record::passed(name)?;
+            eprintln!("TOOK {:.1} {name}", started.elapsed().as_secs_f64());
+            Ok(Completion::Completed)
+        }
         Err(Ok(Skipped(reason))) => {
-            list_skip(name, &reason);
+            record::left_out(name, &reason)?;
             Ok(Completion::ignored_with(format!("skipped: {reason:#}")))
         }
         Err(Err(error)) => Err(format!("{error:?}").into()),
-    }
-}
-
-/// For the summary of `cargo lab test`.
-fn list_skip(what: &str, reason: &anyhow::Error) {
-    if let Some(path) = std::env::var_os(SKIP_LIST) {
-        let mut list = std::fs::File::options().append(true).open(path).unwrap();
-        // In one write, since two tests may be skipped at once.
-        let line = format!("  {what}: {reason:#}\n");
-        list.write_all(line.as_bytes()).unwrap();
     }
 }

@@ -1,4 +1,4 @@
-//! Real agents, disks, HDFS, systemd and a browser.
+//! Real agents, disks, HDFS, systemd and a browser. Each module but the harness is a suite.
 #![expect(
     clippy::unwrap_used,
     reason = "in a test's helpers too, a panic is the failure"
@@ -12,22 +12,19 @@
     reason = "the macro of `inventory` names a system that this Rust does not know"
 )]
 
-mod access;
 mod ansible;
 mod clocks;
-mod crystals;
-mod disks;
-mod formats;
+mod failover;
 mod harness;
 mod hdfs;
+mod kerberos;
+mod offline;
 mod packages;
-mod pings;
-mod reference_data;
-mod report;
+mod quick;
+mod releases;
 mod survey;
-mod terminal;
 mod watch;
-mod watch_troubles;
+mod yarn;
 
 use harness::{can_run, lab_test, needs, untimed_test};
 use macro_rules_attribute::apply;

@@ -1,7 +1,5 @@
 //! The packages, installed and run under real systemd.
 
-use std::process::Command;
-
 use anyhow::{Context, Result};
 use rackscope_lab::cloud::{Cloud, figures};
 use rackscope_lab::layout::Layout;
@@ -10,7 +8,7 @@ use rackscope_lab::network::Wiring;
 use rackscope_lab::package::{self, VERSION};
 use rackscope_lab::process::{output, wait_until};
 use rackscope_lab::systemd::{Container, SCRATCH, old_system};
-use rackscope_lab::{first_release, portable, tools, workspace};
+use rackscope_lab::{first_release, tools};
 
 use crate::survey::{forbid_ping, small};
 use crate::{apply, can_run, lab_test, needs, untimed_test};
@@ -121,18 +119,6 @@ fn the_rpms_and_the_tarball_run_on_an_old_system_with_what_systemd_239_knows() -
     assert_eq!(
         vm.run(&format!("readlink /proc/{agent}/exe"))?,
         "/usr/local/bin/rackscope-agent\n"
-    );
-    Ok(())
-}
-
-#[apply(untimed_test)]
-fn a_program_that_needs_more_than_the_packages_promise_is_not_packed() -> Result<()> {
-    needs!(&[Need::Program("readelf")]);
-    // An ordinary build links to libgcc_s, and to whatever glibc this machine has.
-    let refusal = portable::check(&workspace::program("rackscope-agent")).unwrap_err();
-    assert!(
-        refusal.to_string().contains("rackscope-agent needs "),
-        "{refusal}"
     );
     Ok(())
 }
@@ -264,31 +250,5 @@ fn is_hardened_and_kept_alive(vm: &Container, unit: &str) -> Result<()> {
     let started_at = fed_at()?;
     wait_until("the watchdog is fed", || Ok(fed_at()? != started_at))?;
     assert_eq!(pid(vm, unit)?, running);
-    Ok(())
-}
-
-#[apply(untimed_test)]
-fn the_example_agent_file_loads() -> Result<()> {
-    let folder = tempfile::tempdir()?;
-    std::fs::write(folder.path().join("workers"), "127.0.0.1")?;
-    output(
-        workspace::rackscope()
-            .current_dir(&folder)
-            .args(["init", "--nodes", "workers"]),
-    )?;
-    std::fs::copy(
-        workspace::root().join("docs/examples/agent.yaml"),
-        folder.path().join("agent.yaml"),
-    )?;
-    let mut agent = Command::new(workspace::program("rackscope-agent"));
-    assert_eq!(
-        output(
-            agent
-                .current_dir(&folder)
-                .args(["--config", "agent.yaml", "--check"])
-        )?,
-        ""
-    );
-    assert!(crate::failure(agent.args(["--listen", "nowhere"]), 2)?.contains("Give an address"));
     Ok(())
 }

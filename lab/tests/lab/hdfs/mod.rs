@@ -1,9 +1,6 @@
 //! Real HDFS on the lab's VMs. This file has what the stories share, and runs the jar's own tests.
 
-mod logins;
-mod namenodes;
 mod older_releases;
-mod production;
 mod sixteen_nodes;
 mod troubles;
 
@@ -12,21 +9,16 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use rackscope::hadoop::Way;
 use rackscope_lab::cloud::Cloud;
-use rackscope_lab::hdfs::{self, ADMIN, EC_ADMIN, Hdfs, LATEST, OLDER, SHELL, WEB};
+use rackscope_lab::hdfs::{self, EC_ADMIN, Hdfs, LATEST, OLDER, SHELL, WEB};
 use rackscope_lab::layout::Layout;
 use rackscope_lab::needs::{JAVA, Need};
 use rackscope_lab::network::Wiring;
-use rackscope_lab::process::{Process, json, output, wait_until};
+use rackscope_lab::process::{json, output};
 use serde_json::Value;
 
 use crate::{apply, needs, untimed_test};
 
 pub(crate) const VMS: &[Need] = &[Need::Namespaces, Need::Room];
-const KERBEROS: &[Need] = &[
-    Need::Program("krb5kdc"),
-    Need::Program("kadmin.local"),
-    Need::Program("kinit"),
-];
 
 /// VMs whose output folder has their true layout.
 pub(crate) fn labelled(layout: &str) -> Result<Cloud> {
@@ -36,44 +28,19 @@ pub(crate) fn labelled(layout: &str) -> Result<Cloud> {
 }
 
 /// The JSON and the exit code of a command that may fail.
-fn answer(command: &mut Command) -> Result<(Value, i32)> {
+pub(crate) fn answer(command: &mut Command) -> Result<(Value, i32)> {
     let output = command.arg("--json").output()?;
     let code = output.status.code().context("it was killed")?;
     Ok((serde_json::from_slice(&output.stdout)?, code))
 }
 
 /// A new folder with one file of RS-3-2, of which a group holds 3 MiB.
-fn write_coded(hdfs: &mut Hdfs<'_>, folder: &str, mib: usize) -> Result<()> {
+pub(crate) fn write_coded(hdfs: &mut Hdfs<'_>, folder: &str, mib: usize) -> Result<()> {
     const POLICY: &str = "RS-3-2-1024k";
     hdfs.run(&[SHELL, "-mkdir", "-p", folder])?;
     hdfs.run(&[EC_ADMIN, "-enablePolicy", "-policy", POLICY])?;
     hdfs.run(&[EC_ADMIN, "-setPolicy", "-path", folder, "-policy", POLICY])?;
     hdfs.write(&format!("{folder}/part"), mib, 1 << 20)
-}
-
-/// Kills the active NameNode while blocks move at a low `bandwidth`. Returns the answer of `apply`, which must succeed.
-fn apply_through_a_failover(cloud: &Cloud, hdfs: &mut Hdfs<'_>, bandwidth: &str) -> Result<Value> {
-    hdfs.run(&[ADMIN, "-setBalancerBandwidth", bandwidth])?;
-    let before = hdfs.blocks("/data")?;
-    let mut command = hdfs.rackscope(&["apply", "--execute", "--moves-per-node", "1", "--json"]);
-    let mut apply = Process::converse(&mut command, &cloud.path("apply.log"))?;
-    wait_until("blocks are moving", || Ok(hdfs.blocks("/data")? != before))
-        .with_context(|| apply.log())?;
-
-    hdfs.fail_over()?;
-    hdfs.run(&[ADMIN, "-setBalancerBandwidth", "100000000"])?;
-    let applied: Value = serde_json::from_reader(apply.child.stdout.take().context("no output")?)?;
-    assert!(
-        apply.child.wait()?.success(),
-        "{applied:#}\n{}",
-        apply.log()
-    );
-    assert!(
-        apply.log().contains("as after a failover"),
-        "{}",
-        apply.log()
-    );
-    Ok(applied)
 }
 
 fn plan(hdfs: &Hdfs<'_>, balance: &str) -> Result<Value> {

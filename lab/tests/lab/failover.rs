@@ -2,14 +2,44 @@
 
 use std::fmt::Write;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use rackscope_lab::cloud::Cloud;
 use rackscope_lab::hdfs::{self, ADMIN, FSCK, Hdfs, LATEST, SECOND_FS, SECOND_WEB, Setup, WEB};
 use rackscope_lab::needs::JAVA;
-use rackscope_lab::process::json;
+use rackscope_lab::process::{Process, json, wait_until};
 use serde_json::{Value, json};
 
-use super::{VMS, answer, apply_through_a_failover, labelled};
+use crate::hdfs::{VMS, answer, labelled};
 use crate::{apply, failure, needs, untimed_test};
+
+/// Kills the active NameNode while blocks move at a low `bandwidth`. Returns the answer of `apply`, which must succeed.
+pub(crate) fn apply_through_a_failover(
+    cloud: &Cloud,
+    hdfs: &mut Hdfs<'_>,
+    bandwidth: &str,
+) -> Result<Value> {
+    hdfs.run(&[ADMIN, "-setBalancerBandwidth", bandwidth])?;
+    let before = hdfs.blocks("/data")?;
+    let mut command = hdfs.rackscope(&["apply", "--execute", "--moves-per-node", "1", "--json"]);
+    let mut apply = Process::converse(&mut command, &cloud.path("apply.log"))?;
+    wait_until("blocks are moving", || Ok(hdfs.blocks("/data")? != before))
+        .with_context(|| apply.log())?;
+
+    hdfs.fail_over()?;
+    hdfs.run(&[ADMIN, "-setBalancerBandwidth", "100000000"])?;
+    let applied: Value = serde_json::from_reader(apply.child.stdout.take().context("no output")?)?;
+    assert!(
+        apply.child.wait()?.success(),
+        "{applied:#}\n{}",
+        apply.log()
+    );
+    assert!(
+        apply.log().contains("as after a failover"),
+        "{}",
+        apply.log()
+    );
+    Ok(applied)
+}
 
 const BOTH: [&str; 5] = ["plan", "--namenode", SECOND_WEB, "--namenode", WEB];
 

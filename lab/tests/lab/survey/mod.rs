@@ -1,17 +1,20 @@
 //! `rackscope survey` with real agents on the lab's network and disks.
 
+mod access;
+mod disks;
+mod pings;
+pub(crate) mod terminal;
+
 use anyhow::Result;
 use nix::sys::signal::Signal;
-use rackscope::tables::Capacity;
-use rackscope_input::Source;
-use rackscope_lab::cloud::{Cloud, SPACED_PROBES, figures, worst_pc_error};
+use rackscope_lab::cloud::{Cloud, SPACED_PROBES};
 use rackscope_lab::layout::{Layout, REFERENCE};
 use rackscope_lab::needs::{LAB, Need};
 use rackscope_lab::network::{self, Wiring};
-use rackscope_lab::process::{Process, json, output, wait_until};
+use rackscope_lab::process::{Process, output, wait_until};
 use rackscope_lab::workspace;
 
-use crate::{apply, can_run, failure, lab_test, lines, needs};
+use crate::{apply, failure, lab_test, lines, needs};
 
 const RTT: &[&str] = &["--only", "rtt"];
 /// A host's disk limit. The real disk under all eight hosts must be faster than their sum, also on a slow machine.
@@ -41,80 +44,9 @@ pub(crate) fn forbid_ping(cloud: &Cloud, vm: usize) -> Result<()> {
 }
 
 /// A VM that a survey misses keeps its place from the survey before, and would pass for found.
-fn measured_every_vm(answer: &serde_json::Value) -> bool {
+pub(crate) fn measured_every_vm(answer: &serde_json::Value) -> bool {
     let nodes = answer["nodes"].as_array().unwrap();
     !nodes.is_empty() && nodes.iter().all(|node| node["stale"] == false)
-}
-
-/// Both clocks of two agents are put minutes away from the rest.
-fn set_two_clocks_wrong(cloud: &mut Cloud) -> Result<()> {
-    for (vm, offset) in [(0, "+7m"), (8, "-9m")] {
-        let preload = output(std::process::Command::new("faketime").args([
-            "-f",
-            "+0",
-            "printenv",
-            "LD_PRELOAD",
-        ]))?;
-        let environment = [
-            &format!("LD_PRELOAD={}", preload.trim()),
-            &format!("FAKETIME={offset}"),
-            "DONT_FAKE_MONOTONIC=1",
-        ];
-        cloud.start_agent_with(
-            vm,
-            "mount -t tmpfs tmpfs /dev/shm; ENTER='unshare --time --monotonic 4000'",
-            &environment,
-        )?;
-        let process = format!("/proc/{}", cloud.agents[vm].as_ref().unwrap().child.id());
-        assert!(std::fs::read_to_string(format!("{process}/maps"))?.contains("libfaketime"));
-        assert_ne!(
-            std::fs::read_link(format!("{process}/ns/time"))?,
-            std::fs::read_link("/proc/self/ns/time")?
-        );
-    }
-    Ok(())
-}
-
-#[apply(lab_test)]
-fn the_reference_layout_is_found_with_its_pc_and_load() -> Result<()> {
-    needs!(LAB);
-    let mut cloud = Cloud::reference()?;
-    if can_run("the wrong clocks", &[Need::Program("faketime")]) {
-        set_two_clocks_wrong(&mut cloud)?;
-    }
-
-    slow_the_disks(&cloud)?;
-    let settings = "pc: {file_mib: 16, window: 10s}\nclock: {longest: 30s}";
-    cloud.configure(&format!("{SPACED_PROBES}\n{settings}"))?;
-    let _chatter = cloud.chatter(6, cloud.network.collector_port())?;
-
-    let answer = cloud.survey(&[])?;
-
-    let layout = cloud.layout();
-    assert!(cloud.is_exact(&answer)?, "{answer:#}");
-    assert_eq!(answer["verdict"]["hosts"], "measured", "{answer:#}");
-    assert_eq!(answer["probe"], "udp-kernel", "{answer:#}");
-    assert!(
-        worst_pc_error(&answer, &layout, HOST_MB_S) < 0.2,
-        "{answer:#}"
-    );
-    let loads = figures(&answer, &layout, "packets_per_s");
-    for (vm, &load) in loads.iter().enumerate() {
-        assert_eq!(load > 100.0, vm == 6, "{loads:?}");
-    }
-
-    let rows = Capacity::read(Source::open(&cloud.out().join("pc.csv"))?)?;
-    assert!(rows.iter().all(|row| row.overlap > Some(0.9)), "{rows:?}");
-    assert_eq!(cloud.path("vm1/probe").read_dir()?.count(), 0);
-
-    let again = json(&mut cloud.rackscope(&["infer", "--rtt", "topology-out/rtt.csv"]))?;
-    assert_eq!(
-        again["nodes"][0]["addresses"],
-        answer["nodes"][0]["addresses"]
-    );
-    assert!(cloud.is_exact(&again)?);
-    assert!(measured_every_vm(&again));
-    Ok(())
 }
 
 #[apply(lab_test)]
@@ -287,6 +219,8 @@ fn an_interrupted_demo_leaves_nothing_behind() -> Result<()> {
     needs!(LAB);
     let work = tempfile::tempdir()?;
     let mut demo = rackscope_lab::process::tethered(workspace::program("rackscope-lab"));
+    // Its own build would put unoptimised programs in place of those that the other tests use.
+    demo.env("CARGO", "true");
     let mut demo = Process::start(
         demo.args(["demo", "--out"]).arg(work.path().join("out")),
         &work.path().join("log"),

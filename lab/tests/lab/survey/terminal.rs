@@ -4,15 +4,13 @@ use std::process::Command;
 
 use anyhow::Result;
 use rackscope_lab::cloud::Cloud;
-use rackscope_lab::hdfs::{Hdfs, LATEST, Setup, WEB};
 use rackscope_lab::layout::Layout;
-use rackscope_lab::needs::{JAVA, Need};
+use rackscope_lab::needs::Need;
 use rackscope_lab::network::Wiring;
 use rackscope_lab::process::output;
 use rackscope_lab::workspace;
 
-use crate::hdfs::{VMS, labelled};
-use crate::{apply, can_run, lab_test, needs, untimed_test};
+use crate::{apply, can_run, lab_test, needs};
 
 const GREEN: &str = "\x1b[1m\x1b[32m";
 const RED: &str = "\x1b[1m\x1b[31m";
@@ -22,7 +20,7 @@ fn on_terminal(cloud: &Cloud, command: &str) -> Result<String> {
     output(&mut terminal(cloud, command))
 }
 
-fn terminal(cloud: &Cloud, command: &str) -> Command {
+pub(crate) fn terminal(cloud: &Cloud, command: &str) -> Command {
     let mut script = cloud.command(cloud.network.collector_port(), "script");
     script.env("TERM", "xterm").env("SHELL", "/bin/sh");
     script.env_remove("NO_COLOR").env_remove("CLICOLOR");
@@ -74,24 +72,5 @@ fn a_terminal_gets_bars_and_colour_and_a_pipe_gets_neither() -> Result<()> {
     let uncoloured = on_terminal(&cloud, &format!("export NO_COLOR=1; {plan}"))?;
     assert!(uncoloured.contains("At risk now"), "{uncoloured:?}");
     assert!(!uncoloured.contains(RED), "{uncoloured:?}");
-    Ok(())
-}
-
-#[apply(untimed_test)]
-fn reading_a_namenode_and_moving_blocks_have_bars() -> Result<()> {
-    needs!(VMS, JAVA, &[Need::Program("script")]);
-    let cloud = labelled("2,1/2")?;
-    let mut hdfs = Hdfs::start(&cloud, Setup::stock(LATEST, &cloud.out()))?;
-    hdfs.write("/data/part", 40, 1024)?;
-    assert!(hdfs.safe_percent("/")? < 100.0);
-
-    let repair = format!("$RACKSCOPE plan --namenode {WEB} && $RACKSCOPE apply --execute");
-    let mut command = terminal(&cloud, &repair);
-    hdfs.give_client_to(&mut command);
-    let shown = output(&mut command)?;
-    for part in ["blocks [", "/40, ", "steps ["] {
-        assert!(shown.contains(part), "{part}: {shown:?}");
-    }
-    assert_eq!(hdfs.safe_percent("/")?, 100.0);
     Ok(())
 }

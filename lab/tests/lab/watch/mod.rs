@@ -1,5 +1,7 @@
 //! `rackscope watch` keeps disk read speeds, loads and the topology fresh, and tells of changes.
 
+mod troubles;
+
 use std::collections::BTreeMap;
 
 use anyhow::Result;
@@ -12,7 +14,7 @@ use rackscope_lab::cloud::Cloud;
 use rackscope_lab::layout::Layout;
 use rackscope_lab::needs::{LAB, Need};
 use rackscope_lab::network::Wiring;
-use rackscope_lab::process::{output, wait_until};
+use rackscope_lab::process::wait_until;
 use rackscope_lab::synthetic::layout_of;
 use rackscope_lab::watch::Watch;
 
@@ -309,20 +311,4 @@ fn a_failed_command_is_owed_and_a_labelled_vm_cannot_move_unseen() -> Result<()>
     watch
         .process
         .wait_for_log("vm1, vm3 measure as one host but are labelled as several")
-}
-
-#[apply(lab_test)]
-fn prometheus_takes_the_alert_rules() -> Result<()> {
-    needs!(&[Need::Program("promtool")]);
-    let rules = rackscope_lab::workspace::root().join("docs/examples/alerts.yaml");
-    let mut promtool = rackscope_lab::tools::command("promtool");
-    let checked = output(promtool.args(["check", "rules"]).arg(&rules))?;
-
-    let alerts = std::fs::read_to_string(rules)?.matches("- alert:").count();
-    assert!(alerts > 0, "{checked}");
-    assert!(
-        checked.contains(&format!(" {alerts} rules found")),
-        "{checked}"
-    );
-    Ok(())
 }

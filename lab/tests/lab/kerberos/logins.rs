@@ -8,7 +8,8 @@ use rackscope_lab::package;
 use rackscope_lab::process::{json, wait_until};
 use rackscope_lab::systemd::{Container, SCRATCH};
 
-use super::{KERBEROS, VMS, labelled};
+use super::KERBEROS;
+use crate::hdfs::{VMS, labelled};
 use crate::{apply, failure, needs, untimed_test};
 
 const PRINCIPAL: &str = "root/master@LAB";

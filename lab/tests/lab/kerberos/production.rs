@@ -11,7 +11,9 @@ use rackscope_lab::process::{Process, json, wait_until};
 use rackscope_lab::watch::Watch;
 use serde_json::json;
 
-use super::{KERBEROS, VMS, answer, apply_through_a_failover, labelled, write_coded};
+use super::KERBEROS;
+use crate::failover::apply_through_a_failover;
+use crate::hdfs::{VMS, answer, labelled, write_coded};
 use crate::{apply, failure, needs, untimed_test};
 
 const NAMENODES: &str = "https://master:9870,https://master:9871";

@@ -6,8 +6,9 @@ use rackscope_lab::layout::Layout;
 use rackscope_lab::needs::Need;
 use rackscope_lab::network::Wiring;
 use rackscope_lab::process::output;
+use rackscope_lab::watch::Watch;
 
-use crate::{apply, failure, lab_test, lines, needs};
+use crate::{apply, failure, lab_test, lines, needs, untimed_test};
 
 /// Calls vm1's agent with curl, showing the identity in a key file if one is given.
 fn call(cloud: &Cloud, key_file: Option<&str>, path: &str, body: &str) -> Result<String> {
@@ -70,4 +71,27 @@ fn keys_are_replaced_while_every_agent_keeps_answering() -> Result<()> {
     std::fs::write(cloud.path("collector-keys.yaml"), old)?;
     assert!(failure(&mut cloud.rackscope(&["doctor"]), 3)?.contains("keys are not this cluster's"));
     Ok(())
+}
+
+#[apply(untimed_test)]
+fn watch_takes_up_new_keys_although_its_configuration_is_the_same() -> Result<()> {
+    needs!(&[Need::Namespaces]);
+    let mut cloud = Cloud::start(Wiring::new(Layout::new("1,1")))?;
+    let key_file = cloud.path("collector-keys.yaml");
+    let old = std::fs::read(&key_file)?;
+    for step in ["prepare", "switch"] {
+        output(&mut cloud.rackscope(&["keys", step]))?;
+        for vm in 0..2 {
+            cloud.start_agent(vm)?;
+        }
+    }
+    let new = std::fs::read(&key_file)?;
+
+    let is_up = "agent_up{node=\"vm1\"}";
+    let watch = Watch::start(&cloud, "watch: {poll_every: 200ms}")?;
+    watch.wait_for(is_up, |up| up > 0.0)?;
+    std::fs::write(&key_file, old)?;
+    watch.wait_for(is_up, |up| up < 1.0)?;
+    std::fs::write(&key_file, new)?;
+    watch.wait_for(is_up, |up| up > 0.0)
 }
