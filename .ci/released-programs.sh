@@ -1,29 +1,41 @@
 #!/usr/bin/env bash
-# Usage: .ci/released-programs.sh [COMMIT]
-# Compiles a release's agent, collector, lab and tests against today's libraries. By default that is the first release.
+# Usage: .ci/released-programs.sh [COMMIT...]
+# Compiles each release's agent, collector, lab and tests against today's libraries.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-commit="${1:-fc34647}"
-root="$PWD"
-old="$root/target/released-programs"
+readonly root="$PWD"
+# `lab/src/releases.rs` has the same list.
+(($#)) || set -- fc34647 784bfda
 
-rm -rf "$old"
-mkdir -p "$old"
-git archive "$commit" | tar -x -C "$old"
-cp Cargo.lock "$old"
-cd "$old"
+for commit in "$@"; do
+  old="$root/target/released-programs"
+  rm -rf "$old"
+  mkdir -p "$old"
+  # With today's times, so that another release's check never counts as up to date.
+  git -C "$root" archive "$commit" | tar --touch -x -C "$old"
+  cp "$root/Cargo.lock" "$old"
+  cd "$old"
 
-# The release's own libraries go, so that nothing can use them. Their tests stay, in the lab's package.
-rm -r src input wire
-cp -r tests/. lab/tests/
+  # The release's own libraries go, so that nothing can use them. Their tests stay, in packages that
+  # have the same dependencies.
+  cp -r tests/. lab/tests/
+  cp -r input/tests/. collector/tests/
+  rm -r src input wire
 
-# What is left of the root manifest is the workspace, with the three libraries taken from this checkout.
-sed -i \
-  -e '/^\[workspace\]/,$!d' \
-  -e '/^default-members/d' \
-  -e 's|^members = .*|members = ["agent", "collector", "lab"]|' \
-  -e '/^rackscope.* = { path = /s|path = "|path = "../../|' \
-  Cargo.toml
+  # What is left of the root manifest is the workspace, with the three libraries taken from this checkout.
+  # Today's profiles let Cargo find the dependencies checked. The version keeps the release's crates apart
+  # from today's.
+  sed -i \
+    -e '/^\[workspace\]/,$!d' \
+    -e '/^\[profile/,$d' \
+    -e '/^default-members/d' \
+    -e 's|^members = .*|members = ["agent", "collector", "lab"]|' \
+    -e 's|^version = .*|version = "0.0.0"|' \
+    -e '/^rackscope.* = { path = /s|path = "|path = "../../|' \
+    Cargo.toml
+  sed -n '/^\[profile/,$p' "$root/Cargo.toml" >>Cargo.toml
 
-cargo check --release --workspace --all-targets --target-dir "$root/target"
+  cargo check --workspace --all-targets --target-dir "$root/target"
+  cd "$root"
+done

@@ -15,6 +15,7 @@ pub mod network;
 mod normal;
 pub mod package;
 pub mod portable;
+pub mod priority;
 pub mod process;
 pub mod releases;
 pub mod scratch;

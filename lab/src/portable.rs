@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 
 use crate::process::output;
-use crate::workspace;
+use crate::{tools, workspace};
 
 const PROGRAMS: [&str; 2] = ["rackscope-agent", "rackscope"];
 /// The major and minor version of the oldest glibc. The packages' descriptions promise the same.
@@ -84,20 +84,28 @@ pub fn build(architecture: Architecture) -> Result<PathBuf> {
 }
 
 /// Builds programs for the tests, which cannot spare the minutes of a whole build. They are made of the
-/// tests' own libraries, and Zig only links them, against the same glibc. Returns their folder.
+/// demo's libraries, and Zig only links them, against the same glibc. Returns their folder.
 pub(crate) fn build_quickly() -> Result<PathBuf> {
     let [major, minor] = GLIBC;
     let zig_target = format!("{}-linux-gnu.{major}.{minor}", Architecture::OWN.name());
     let root = workspace::root();
-    let linker = format!("-Clinker={}", root.join("lab/zig-gcc.sh").display());
     let target_dir = root.join("target/quick");
+    let mut path = root.join("lab/zig:").into_os_string();
+    path.push(tools::search_path());
 
-    for program in PROGRAMS {
-        let mut cargo = workspace::cargo_sharing_builds(root, &target_dir);
-        cargo.args(["rustc", "--locked", "--bin", program]);
-        cargo.args(["--", &linker, "-Cstrip=symbols"]);
-        output(cargo.env("RACKSCOPE_ZIG_TARGET", &zig_target))?;
+    let mut cargo = workspace::cargo_sharing_builds(root, &target_dir);
+    cargo.env("PATH", path);
+    cargo.env("RACKSCOPE_ZIG_TARGET", zig_target);
+    cargo.args(["build", "--locked"]);
+    // A setting of their own also keeps these two apart from the programs that are linked as usual.
+    for package in ["rackscope-agent", "rackscope-collector"] {
+        cargo.arg("--config");
+        cargo.arg(format!("profile.dev.package.{package}.strip=true"));
     }
+    for program in PROGRAMS {
+        cargo.args(["--bin", program]);
+    }
+    output(&mut cargo)?;
     Ok(target_dir.join("debug"))
 }
 

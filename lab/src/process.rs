@@ -225,12 +225,3 @@ impl Drop for Process {
 fn is_routine(line: &str) -> bool {
     ROUTINE_LOG_WORDS.iter().any(|words| line.contains(words))
 }
-
-/// Gives the calling thread a scheduling policy, named as for `chrt`.
-pub(crate) fn schedule_thread(policy: &str, priority: u8) -> Result<()> {
-    let thread = nix::unistd::gettid().to_string();
-    let mut chrt = Command::new("chrt");
-    chrt.args([policy, "--pid", &priority.to_string(), &thread]);
-    output(&mut chrt)?;
-    Ok(())
-}

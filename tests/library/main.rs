@@ -39,6 +39,15 @@ fn recorded(name: &str) -> String {
     .unwrap()
 }
 
+/// The seeds of a test that is slow with `all` of them. The lab's suite `seeds` tries all, and other runs a fifth.
+fn seeds(all: u64) -> std::ops::Range<u64> {
+    if std::env::var_os("RACKSCOPE_EVERY_SEED").is_some() {
+        0..all
+    } else {
+        0..all / 5
+    }
+}
+
 fn random(seed: u64) -> impl rand::Rng {
     <rand_xoshiro::Xoshiro256PlusPlus as rand::SeedableRng>::seed_from_u64(seed)
 }

@@ -46,7 +46,7 @@ fn troubled_world(seed: u64) -> World {
 
 #[test]
 fn troubled_clusters_keep_the_hard_rules_and_a_second_plan_is_empty() {
-    for seed in 0..1600 {
+    for seed in crate::seeds(1600) {
         let mut world = troubled_world(seed);
         let balance = GOALS[seed as usize % GOALS.len()];
 

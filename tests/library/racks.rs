@@ -105,8 +105,9 @@ fn replay(world: &World, kind: Kind, holders: &mut [usize], moves: &str, case: &
 
 #[test]
 fn no_rack_destroys_a_safe_block_where_the_racks_allow_better() {
-    let repaired = (0..20_000).filter(|&seed| check_one_block(seed)).count();
-    assert!(repaired > 1000, "{repaired}");
+    let seeds = crate::seeds(20_000);
+    let repaired = seeds.clone().filter(|&seed| check_one_block(seed)).count();
+    assert!(repaired as u64 > seeds.end / 20, "{repaired}");
 }
 
 /// Plans for one random block on a random cluster. Says whether it had to be made safe, and was.

@@ -1,5 +1,6 @@
 //! Gives the fuzz targets damaged copies of good files. These are seeded mutations, quick enough for
-//! every run; `RACKSCOPE_FUZZ_ROUNDS` makes more. `run.sh` has the coverage-guided search.
+//! every run; `RACKSCOPE_FUZZ_ROUNDS` makes more, as in the lab's suite `seeds`.
+//! `run.sh` has the coverage-guided search.
 #![expect(
     clippy::unwrap_used,
     reason = "in a test's helpers too, a panic is the failure"

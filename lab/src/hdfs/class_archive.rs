@@ -9,7 +9,6 @@ use anyhow::Result;
 
 use super::class_path::ClassPath;
 use super::configuration::make_web_folders;
-use super::names::LATEST;
 use crate::cloud::Cloud;
 use crate::process::output;
 use crate::workspace;
@@ -17,26 +16,21 @@ use crate::workspace;
 /// A program among the tests of our jar, which uses HDFS so that its classes are loaded.
 const WARM_UP: &str = "org.rackscope.hadoop.LabWarmUp";
 
-/// The options that make a JVM use the archive, quoted for a shell script. There are none for an older
-/// release, which starts too few JVMs to pay for an archive.
+/// The options that make a JVM use the archive, quoted for a shell script.
 pub(super) fn java_options(cloud: &Cloud, version: &str, class_path: &ClassPath) -> Result<String> {
-    if version != LATEST {
-        return Ok(String::new());
-    }
-
     // A JVM does without an archive that was made for other jars or another Java. Its log is turned off
     // because it would say so on standard output.
-    let shared = option("SharedArchiveFile", &archive(cloud, class_path)?);
+    let shared = option("SharedArchiveFile", &archive(cloud, version, class_path)?);
     Ok(format!("-Xshare:auto '{shared}' -Xlog:disable"))
 }
 
 /// Returns the archive's path, beside our jar, and makes it the first time. It holds none of our classes,
 /// so it stays valid when they change.
-fn archive(cloud: &Cloud, class_path: &ClassPath) -> Result<PathBuf> {
+fn archive(cloud: &Cloud, version: &str, class_path: &ClassPath) -> Result<PathBuf> {
     static MAKING: Mutex<()> = Mutex::new(());
     let _making = MAKING.lock().unwrap_or_else(PoisonError::into_inner);
 
-    let archive = workspace::jar()?.with_file_name(format!("classes-{LATEST}.jsa"));
+    let archive = workspace::jar()?.with_file_name(format!("classes-{version}.jsa"));
     if archive.exists() {
         return Ok(archive);
     }

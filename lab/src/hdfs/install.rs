@@ -49,7 +49,7 @@ fn launcher_script(home: &Path, class_path: &ClassPath, sharing: &str) -> String
         r#"#!/bin/sh
 case $1 in org.rackscope.hadoop.Mover | org.rackscope.hadoop.Fetcher) ours= ;; *) ours=':{ours}' ;; esac
 export KRB5CCNAME='{home}/conf/ticket'
-exec java -Xmx256m -Xss512k -XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:-UsePerfData -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote \
+exec java -Xms32m -Xmn16m -Xmx256m -Xss512k -XX:+UseTransparentHugePages -XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:-UsePerfData -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote \
   {sharing} --add-opens java.base/java.lang=ALL-UNNAMED -Djava.net.preferIPv4Stack=true -Djava.io.tmpdir='{home}' \
   -Djava.security.krb5.conf='{home}/conf/krb5.conf' -Dsun.security.krb5.rcache=none \
   -cp '{hadoop}'"$ours:${{HADOOP_CONF_DIR:-{home}/conf}}${{HADOOP_CLASSPATH:+:$HADOOP_CLASSPATH}}" "$@"

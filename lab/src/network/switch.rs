@@ -22,7 +22,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::frame::{Header, Traffic};
 use super::wakeful::WakefulCores;
 use super::wiring::Wiring;
-use crate::process::schedule_thread;
+use crate::priority::{gives_way, schedule_thread};
 
 /// A timer fires tens of microseconds late, so the switch spends this last part of a probe's delay awake.
 const SPIN: Duration = Duration::from_micros(80);
@@ -33,6 +33,8 @@ const AWAKE_AFTER_A_PROBE: Duration = Duration::from_micros(1500);
 const LONGEST_SLEEP_MS: u8 = 50;
 /// The middle of the real-time priorities. Any of them runs before all ordinary threads.
 const PRIORITY: u8 = 50;
+/// For the switch of a test that times nothing, so that it never holds up another's.
+const LOWER_PRIORITY: u8 = 40;
 /// An event of epoll carries the number of the port that has a frame, or this for the timer.
 const TIMER_EVENT: u64 = u64::MAX;
 const MOST_EVENTS_A_TURN: usize = 64;
@@ -49,9 +51,14 @@ impl Switch {
     pub(super) fn start(taps: Vec<File>, wiring: Arc<Mutex<Wiring>>) -> Result<Self> {
         let is_stopping = Arc::<AtomicBool>::default();
         let flag = is_stopping.clone();
+        let priority = if gives_way() {
+            LOWER_PRIORITY
+        } else {
+            PRIORITY
+        };
         let thread = std::thread::Builder::new()
             .name("switch".to_owned())
-            .spawn(move || forward(&taps, &wiring, &flag))?;
+            .spawn(move || forward(&taps, &wiring, priority, &flag))?;
         Ok(Self {
             is_stopping,
             thread: Some(thread),
@@ -71,9 +78,14 @@ impl Drop for Switch {
 }
 
 /// The switch's loop. Each turn waits, takes in the frames that have arrived, and sends one that is due.
-fn forward(taps: &[File], wiring: &Mutex<Wiring>, is_stopping: &AtomicBool) -> Result<()> {
+fn forward(
+    taps: &[File],
+    wiring: &Mutex<Wiring>,
+    priority: u8,
+    is_stopping: &AtomicBool,
+) -> Result<()> {
     let cores = WakefulCores::start()?;
-    if schedule_thread("--fifo", PRIORITY).is_err() {
+    if schedule_thread("--fifo", priority).is_err() {
         eprintln!("The lab's switch has no real-time priority, so its delays are less exact.");
     }
 

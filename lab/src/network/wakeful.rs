@@ -10,7 +10,7 @@ use anyhow::Result;
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
 
-use crate::process::schedule_thread;
+use crate::priority::schedule_thread;
 
 /// How long the cores stay awake after a probe. It outlasts the pause between two probes of a clock reading.
 const AFTER_A_PROBE: Duration = Duration::from_millis(100);

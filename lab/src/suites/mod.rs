@@ -1,6 +1,7 @@
 //! `cargo lab test`: the suites into which the lab's tests are divided, and how they are run.
 
 pub mod record;
+pub mod turns;
 
 use std::fmt;
 
@@ -17,6 +18,7 @@ const SUITES: &str = "RACKSCOPE_SUITES";
 
 /// The tests in the module of `lab/tests/lab` that has this name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
 pub enum Suite {
     /// What a plain `cargo test` runs: all that needs no root, Java or network
     Offline,
@@ -42,6 +44,8 @@ pub enum Suite {
     Ansible,
     /// The agents of earlier releases
     Releases,
+    /// The random clusters and damaged files, with every seed
+    Seeds,
 }
 
 impl Suite {
@@ -80,6 +84,9 @@ pub struct TestRun {
     /// Run only these suites [default: offline,quick]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     suite: Vec<Suite>,
+    /// Leave these suites out
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    except: Vec<Suite>,
     /// Fail if a test had to be skipped
     #[arg(long)]
     no_skips: bool,
@@ -123,13 +130,15 @@ impl TestRun {
     }
 
     fn suites(&self) -> Vec<Suite> {
-        if !self.suite.is_empty() {
+        let mut suites = if !self.suite.is_empty() {
             self.suite.clone()
         } else if self.all || self.filter.is_some() {
             Suite::value_variants().to_vec()
         } else {
             Suite::USUAL.to_vec()
-        }
+        };
+        suites.retain(|suite| !self.except.contains(suite));
+        suites
     }
 
     /// Builds the tests while the downloads go on. Returns whether every tool is there.

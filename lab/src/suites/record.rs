@@ -46,9 +46,9 @@ pub(super) struct Record {
 }
 
 impl Record {
-    pub(super) fn parse(text: &str) -> Self {
+    pub(super) fn parse(contents: &str) -> Self {
         let mut record = Self::default();
-        for line in text.lines() {
+        for line in contents.lines() {
             match line.strip_prefix(PASSED) {
                 Some(test) => record.passed.push(test.to_owned()),
                 None => record.left_out.push(line.to_owned()),

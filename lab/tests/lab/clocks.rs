@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 
 use crate::releases::start_agent_of;
 use crate::survey::{SMALL, small};
-use crate::{apply, lab_test, needs};
+use crate::{apply, needs, timed_test};
 
 const BOTH: &[&str] = &["--only", "rtt,clock"];
 const FLAT: [f64; 3] = [4000.0; 3];
@@ -41,7 +41,7 @@ fn has_exact_hosts(cloud: &Cloud, answer: &Value) -> Result<bool> {
     Ok(Layout::found(answer)?.has_the_hosts_of(&cloud.layout()))
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn clocks_find_the_hosts_of_a_flat_network_and_are_kept() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = skewed(FLAT)?;
@@ -70,7 +70,7 @@ fn clocks_find_the_hosts_of_a_flat_network_and_are_kept() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn a_first_release_agent_or_an_unsteady_counter_costs_only_its_own_clock() -> Result<()> {
     needs!(&[Need::Namespaces, Need::History]);
     // Built first, since the crystals drift from the moment that the VMs start.
@@ -116,7 +116,7 @@ fn a_first_release_agent_or_an_unsteady_counter_costs_only_its_own_clock() -> Re
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn counters_that_are_one_and_the_same_claim_nothing() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = skewed(FLAT)?;
@@ -130,7 +130,7 @@ fn counters_that_are_one_and_the_same_claim_nothing() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn the_host_that_hyper_v_names_is_a_label() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let mut cloud = small()?;
@@ -156,7 +156,7 @@ fn the_host_that_hyper_v_names_is_a_label() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn watch_follows_a_late_clock_and_a_migration_that_only_the_clocks_show() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let mut cloud = skewed(FLAT)?;

@@ -1,53 +1,59 @@
-//! Runs the suites that were asked for. It gives each test that measures the machine to itself, runs the
-//! others two at a time, and shows one that this machine cannot run as ignored, with the reason.
+//! Runs the suites that were asked for, each test in its turn. One that this machine cannot run is shown as
+//! ignored, with the reason.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::process::ExitCode;
-use std::sync::{PoisonError, RwLock};
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use anyhow::Result;
 use libtest_mimic::{Arguments, Completion, Failed, Trial};
 use rackscope_lab::needs::{Need, check_all};
+use rackscope_lab::priority;
+use rackscope_lab::suites::turns::{Kind, Queue};
 use rackscope_lab::suites::{Suite, record};
-
-/// The lab is made for two cores.
-const TESTS_AT_ONCE: usize = 2;
-
-static MACHINE: RwLock<()> = RwLock::new(());
 
 pub(crate) struct Test {
     pub path: &'static str,
-    pub runs_alone: bool,
+    pub kind: Kind,
     pub run: fn() -> Result<()>,
 }
 
 inventory::collect!(Test);
 
-/// Makes a function a test that runs alone, as `#[apply(lab_test)]`.
-macro_rules! lab_test {
-    ($($function:tt)*) => {
-        $crate::harness::register!(runs_alone: true, $($function)*);
-    };
-}
-pub(crate) use lab_test;
-
-/// The same for a test whose result rests on no round trip, clock or disk speed. Another may run beside it.
+/// Makes a function a test of [`Kind::Untimed`], as `#[apply(untimed_test)]`.
 macro_rules! untimed_test {
     ($($function:tt)*) => {
-        $crate::harness::register!(runs_alone: false, $($function)*);
+        $crate::harness::register!(Untimed, $($function)*);
     };
 }
 pub(crate) use untimed_test;
 
+/// The same for [`Kind::Timed`].
+macro_rules! timed_test {
+    ($($function:tt)*) => {
+        $crate::harness::register!(Timed, $($function)*);
+    };
+}
+pub(crate) use timed_test;
+
+/// The same for [`Kind::Alone`].
+macro_rules! lone_test {
+    ($($function:tt)*) => {
+        $crate::harness::register!(Alone, $($function)*);
+    };
+}
+pub(crate) use lone_test;
+
 macro_rules! register {
-    (runs_alone: $runs_alone:literal, $(#[$attribute:meta])* fn $name:ident() $(-> $result:ty)? $body:block) => {
+    ($kind:ident, $(#[$attribute:meta])* fn $name:ident() $(-> $result:ty)? $body:block) => {
         $(#[$attribute])*
         fn $name() $(-> $result)? $body
 
         inventory::submit!($crate::harness::Test {
             path: concat!(module_path!(), "::", stringify!($name)),
-            runs_alone: $runs_alone,
+            kind: rackscope_lab::suites::turns::Kind::$kind,
             run: || $crate::harness::Outcome::into_result($name()),
         });
     };
@@ -102,37 +108,45 @@ impl fmt::Display for Skipped {
 impl std::error::Error for Skipped {}
 
 pub(crate) fn run_all() -> ExitCode {
-    let mut arguments = Arguments::from_args();
-    arguments.test_threads = Some(TESTS_AT_ONCE);
+    static QUEUE: OnceLock<Queue> = OnceLock::new();
 
-    let mut tests: Vec<&'static Test> = inventory::iter::<Test>.into_iter().collect();
-    tests.sort_by_key(|test| (test.runs_alone, test.path));
+    let mut arguments = Arguments::from_args();
     let wanted = Suite::asked_for();
-    let trial = |test: &'static Test| {
+    let mut tests: Vec<&'static Test> = inventory::iter::<Test>.into_iter().collect();
+    tests.sort_by_key(|test| (test.kind, test.path));
+
+    let mut trials = Vec::new();
+    let mut queued = BTreeMap::new();
+    for (place, test) in tests.into_iter().enumerate() {
         let name = test.path.trim_start_matches("lab::");
         let suite = Suite::of_test(name).expect("each module is named after a suite");
-        Trial::ignorable_test(name, move || run_in_turn(name, test))
-            .with_ignored_flag(!wanted.contains(&suite))
-    };
-    libtest_mimic::run(&arguments, tests.into_iter().map(trial).collect()).exit_code()
-}
+        let run_in_turn = move || QUEUE.wait().take_turn(place, || run(name, test));
+        let trial =
+            Trial::ignorable_test(name, run_in_turn).with_ignored_flag(!wanted.contains(&suite));
 
-fn run_in_turn(name: &str, test: &Test) -> Result<Completion, Failed> {
-    if test.runs_alone {
-        let _whole = MACHINE.write().unwrap_or_else(PoisonError::into_inner);
-        run(name, test)
-    } else {
-        let _share = MACHINE.read().unwrap_or_else(PoisonError::into_inner);
-        run(name, test)
+        if !arguments.is_filtered_out(&trial) && !arguments.is_ignored(&trial) {
+            queued.insert(place, test.kind);
+        }
+        trials.push(trial);
     }
+    QUEUE.get_or_init(|| Queue::new(queued));
+
+    // Each test waits for its turn on a thread of its own.
+    arguments.test_threads = Some(trials.len());
+    libtest_mimic::run(&arguments, trials).exit_code()
 }
 
-/// On a thread of its own, with which the test's processes die.
-fn run(name: &str, test: &Test) -> Result<Completion, Failed> {
+/// On a new thread, with which the test's processes die.
+fn run(name: &str, test: &'static Test) -> Result<Completion, Failed> {
     let started = Instant::now();
     let thread = std::thread::Builder::new()
         .name(name.to_owned())
-        .spawn(test.run)?;
+        .spawn(|| {
+            if test.kind == Kind::Untimed {
+                priority::give_way();
+            }
+            (test.run)()
+        })?;
     let result = thread
         .join()
         .map_err(|_| "it panicked, with the message above")?;

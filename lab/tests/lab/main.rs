@@ -22,11 +22,12 @@ mod offline;
 mod packages;
 mod quick;
 mod releases;
+mod seeds;
 mod survey;
 mod watch;
 mod yarn;
 
-use harness::{can_run, lab_test, needs, untimed_test};
+use harness::{can_run, lone_test, needs, timed_test, untimed_test};
 use macro_rules_attribute::apply;
 
 /// Joins lines, each with its line end.

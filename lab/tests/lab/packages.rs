@@ -11,7 +11,7 @@ use rackscope_lab::systemd::{Container, SCRATCH, old_system};
 use rackscope_lab::{first_release, tools};
 
 use crate::survey::{forbid_ping, small};
-use crate::{apply, can_run, lab_test, needs, untimed_test};
+use crate::{apply, can_run, needs, timed_test, untimed_test};
 
 const UNITS: [&str; 2] = ["rackscope-agent", "rackscope-watch"];
 /// The settings of our units that systemd 239 lacks, by the "Added in version" of systemd.exec(5).
@@ -21,7 +21,7 @@ const KEPT: &str = "cat /etc/rackscope/* /var/lib/rackscope/topology-out/topolog
 const SETTINGS: &str = "pc: {file_mib: 8, window: 1s}\nrtt: {probe: icmp-kernel}\n\
                         watch: {on_change: [sh, -c, 'java -version 2>/var/lib/rackscope/java']}";
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn the_debs_upgrade_the_first_release_run_under_systemd_and_keep_the_keys() -> Result<()> {
     needs!(
         LAB,

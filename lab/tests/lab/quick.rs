@@ -11,7 +11,7 @@ use rackscope_lab::process::{json, output};
 use crate::hdfs::{VMS, labelled};
 use crate::survey::terminal::terminal;
 use crate::survey::{HOST_MB_S, measured_every_vm, slow_the_disks};
-use crate::{apply, can_run, lab_test, needs, untimed_test};
+use crate::{apply, can_run, lone_test, needs, untimed_test};
 
 /// Both clocks of two agents are put minutes away from the rest.
 fn set_two_clocks_wrong(cloud: &mut Cloud) -> Result<()> {
@@ -42,7 +42,7 @@ fn set_two_clocks_wrong(cloud: &mut Cloud) -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(lone_test)]
 fn the_reference_layout_is_found_with_its_pc_and_load() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let mut cloud = Cloud::reference()?;

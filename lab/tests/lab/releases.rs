@@ -6,7 +6,7 @@ use rackscope_lab::needs::Need;
 use rackscope_lab::releases::{self, Release};
 
 use crate::survey::{measured_every_vm, small};
-use crate::{apply, lab_test, needs};
+use crate::{apply, needs, timed_test};
 
 /// Puts a release's agent in place of today's on one VM.
 pub(crate) fn start_agent_of(release: Release, cloud: &mut Cloud, vm: usize) -> Result<()> {
@@ -15,7 +15,7 @@ pub(crate) fn start_agent_of(release: Release, cloud: &mut Cloud, vm: usize) -> 
     cloud.start_agent_with(vm, &format!("mount --bind {copy} rackscope-agent"), &[])
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn a_fleet_with_the_agent_of_every_release_is_measured_whole() -> Result<()> {
     needs!(&[Need::Namespaces, Need::History]);
     let mut cloud = small()?;

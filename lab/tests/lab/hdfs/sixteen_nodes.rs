@@ -12,9 +12,9 @@ use rackscope_lab::process::{Process, json, output, wait_until};
 
 use super::{doctor, plan, switch_to};
 use crate::survey::slow_the_disks;
-use crate::{apply, failure, lab_test, needs};
+use crate::{apply, failure, needs, untimed_test};
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn sixteen_datanodes_are_repaired_and_then_write_safely_by_each_method() -> Result<()> {
     needs!(LAB, JAVA, &[Need::Room]);
     let cloud = Cloud::reference()?;

@@ -8,7 +8,7 @@ use rackscope_lab::network::Wiring;
 use rackscope_lab::process::output;
 use rackscope_lab::watch::Watch;
 
-use crate::{apply, failure, lab_test, lines, needs, untimed_test};
+use crate::{apply, failure, lines, needs, timed_test, untimed_test};
 
 /// Calls vm1's agent with curl, showing the identity in a key file if one is given.
 fn call(cloud: &Cloud, key_file: Option<&str>, path: &str, body: &str) -> Result<String> {
@@ -24,7 +24,7 @@ fn call(cloud: &Cloud, key_file: Option<&str>, path: &str, body: &str) -> Result
     output(curl.arg(format!("https://vm1:9747{path}")))
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn only_the_collectors_key_commands_an_agent() -> Result<()> {
     needs!(&[Need::Namespaces, Need::Program("curl")]);
     let cloud = Cloud::start(Wiring::new(Layout::new("1")))?;
@@ -52,7 +52,7 @@ fn only_the_collectors_key_commands_an_agent() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn keys_are_replaced_while_every_agent_keeps_answering() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let mut cloud = Cloud::start(Wiring::new(Layout::new("1,1")))?;

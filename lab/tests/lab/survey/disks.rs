@@ -13,9 +13,9 @@ use rackscope_lab::process::{Process, json, wait_until};
 use rackscope_lab::workspace;
 use serde_json::Value;
 
-use crate::{apply, lab_test, needs};
+use crate::{apply, lone_test, needs, timed_test, untimed_test};
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn an_agent_that_hangs_does_not_end_the_others_leases() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = Cloud::start(Wiring::new(Layout::new("1,1,1,1")))?;
@@ -35,7 +35,7 @@ fn an_agent_that_hangs_does_not_end_the_others_leases() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn an_agent_with_24_disks_fits_its_units_memory() -> Result<()> {
     const DISKS: usize = 24;
     needs!(&[Need::Namespaces]);
@@ -71,7 +71,7 @@ fn an_agent_with_24_disks_fits_its_units_memory() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(lone_test)]
 fn identical_disks_with_unequal_burst_credit_cause_no_moves() -> Result<()> {
     const ENDLESS: f64 = 1e6;
     needs!(LAB);

@@ -14,7 +14,7 @@ use rackscope_lab::network::{self, Wiring};
 use rackscope_lab::process::{Process, output, wait_until};
 use rackscope_lab::workspace;
 
-use crate::{apply, failure, lab_test, lines, needs};
+use crate::{apply, failure, lines, lone_test, needs, timed_test, untimed_test};
 
 const RTT: &[&str] = &["--only", "rtt"];
 /// A host's disk limit. The real disk under all eight hosts must be faster than their sum, also on a slow machine.
@@ -49,7 +49,7 @@ pub(crate) fn measured_every_vm(answer: &serde_json::Value) -> bool {
     !nodes.is_empty() && nodes.iter().all(|node| node["stale"] == false)
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn every_probe_works_over_ipv4_and_ipv6() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = Cloud::start(Wiring {
@@ -80,7 +80,7 @@ fn every_probe_works_over_ipv4_and_ipv6() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn the_probe_that_takes_the_datas_path_is_preferred() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = small()?;
@@ -92,7 +92,7 @@ fn the_probe_that_takes_the_datas_path_is_preferred() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn filtered_udp_falls_back_to_icmp_and_costs_the_clocks() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = small()?;
@@ -124,7 +124,7 @@ fn filtered_udp_falls_back_to_icmp_and_costs_the_clocks() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn dead_and_hung_agents_are_named_and_too_many_fail_the_survey() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let mut cloud = Cloud::reference()?;
@@ -151,7 +151,7 @@ fn dead_and_hung_agents_are_named_and_too_many_fail_the_survey() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(lone_test)]
 fn contention_finds_hosts_on_a_flat_network_and_is_remembered() -> Result<()> {
     needs!(LAB);
     let cloud = Cloud::start(Wiring {
@@ -171,7 +171,7 @@ fn contention_finds_hosts_on_a_flat_network_and_is_remembered() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn a_packet_through_a_bridge_counts_once() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = small()?;
@@ -189,7 +189,7 @@ fn a_packet_through_a_bridge_counts_once() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(untimed_test)]
 fn unfit_disks_are_explained() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let mut cloud = Cloud::start(Wiring::new(Layout::new("1,1,1")))?;
@@ -214,7 +214,7 @@ fn unfit_disks_are_explained() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn an_interrupted_demo_leaves_nothing_behind() -> Result<()> {
     needs!(LAB);
     let work = tempfile::tempdir()?;

@@ -8,7 +8,7 @@ use rackscope_lab::network::Wiring;
 use rackscope_lab::process::{json, output};
 
 use crate::survey::SMALL;
-use crate::{apply, lab_test, needs};
+use crate::{apply, needs, timed_test};
 
 /// Each VM runs one of the commands, in turn.
 fn layout_is_found_from(commands: &[&str]) -> Result<()> {
@@ -33,7 +33,7 @@ fn layout_is_found_from(commands: &[&str]) -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn the_output_of_ping_gives_the_layout() -> Result<()> {
     needs!(&[Need::Namespaces, Need::Program("ping")]);
     layout_is_found_from(&[
@@ -43,7 +43,7 @@ fn the_output_of_ping_gives_the_layout() -> Result<()> {
     ])
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn the_output_of_fping_gives_the_layout() -> Result<()> {
     needs!(&[Need::Namespaces, Need::Program("fping")]);
     layout_is_found_from(&[

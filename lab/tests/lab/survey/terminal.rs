@@ -10,7 +10,7 @@ use rackscope_lab::network::Wiring;
 use rackscope_lab::process::output;
 use rackscope_lab::workspace;
 
-use crate::{apply, can_run, lab_test, needs};
+use crate::{apply, can_run, needs, timed_test};
 
 const GREEN: &str = "\x1b[1m\x1b[32m";
 const RED: &str = "\x1b[1m\x1b[31m";
@@ -30,7 +30,7 @@ pub(crate) fn terminal(cloud: &Cloud, command: &str) -> Command {
     script
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn a_terminal_gets_bars_and_colour_and_a_pipe_gets_neither() -> Result<()> {
     needs!(&[Need::Namespaces, Need::Program("script")]);
     let cloud = Cloud::start(Wiring::new(Layout::new("2/2")))?;

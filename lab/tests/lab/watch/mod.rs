@@ -19,7 +19,7 @@ use rackscope_lab::synthetic::layout_of;
 use rackscope_lab::watch::Watch;
 
 use crate::survey::{SMALL, small};
-use crate::{apply, failure, lab_test, needs};
+use crate::{apply, failure, lone_test, needs, timed_test};
 
 /// The lab's VMs share this machine's CPUs with the switch and the test, so CPU is left out of "idle".
 const QUICK: &str = "net: {window: 20ms}\npc: {file_mib: 8, window: 2s}\nidle: {lasting: 1s, cpu_percent: 1000, disk_mb_s: 15, disk_busy_percent: 90}\n";
@@ -38,7 +38,7 @@ fn pc(cloud: &Cloud) -> Vec<Capacity> {
         .unwrap_or_default()
 }
 
-#[apply(lab_test)]
+#[apply(lone_test)]
 fn pc_waits_for_an_idle_cluster_and_follows_a_changed_disk() -> Result<()> {
     needs!(LAB);
     let cloud = Cloud::start(Wiring::new(Layout::new("2,1")))?;
@@ -109,7 +109,7 @@ fn weights(table: &str) -> Vec<f64> {
     table.lines().filter_map(weight).collect()
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn only_a_network_load_that_lasts_lowers_a_weight() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = Cloud::start(Wiring::new(Layout::new("1,1,1")))?;
@@ -190,7 +190,7 @@ fn busiest_disk_mb_s(before: &BTreeMap<String, DiskWork>) -> Result<f64> {
     Ok(busiest.bytes as f64 / 1000.0 / busiest.busy_ms as f64)
 }
 
-#[apply(lab_test)]
+#[apply(lone_test)]
 fn a_cluster_that_is_never_idle_gets_a_labelled_estimate() -> Result<()> {
     needs!(LAB);
     let cloud = Cloud::start(Wiring::new(Layout::new("1,1")))?;
@@ -220,7 +220,7 @@ fn a_cluster_that_is_never_idle_gets_a_labelled_estimate() -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(lone_test)]
 fn noise_changes_nothing_and_a_migration_is_reported() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let mut wiring = Wiring {
@@ -288,7 +288,7 @@ fn has_the_metrics_of_the_alert_rules(watch: &Watch<'_>) -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn a_failed_command_is_owed_and_a_labelled_vm_cannot_move_unseen() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = small()?;

@@ -14,7 +14,7 @@ use rand::{Rng, SeedableRng};
 
 use crate::survey::small;
 use crate::watch::{TOPOLOGY_ONLY, topology};
-use crate::{apply, lab_test, needs};
+use crate::{apply, lone_test, needs, timed_test};
 
 /// Every task runs as often as it can, so that a kill at any moment meets some write.
 const RESTLESS: &str = "agent_timeout: 1s
@@ -47,7 +47,7 @@ fn assert_whole(cloud: &Cloud) -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(lone_test)]
 fn kills_and_partitions_never_break_the_folder() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let mut cloud = small()?;
@@ -119,7 +119,7 @@ fn partitions_are_reported_and_outlived(cloud: &Cloud) -> Result<()> {
     Ok(())
 }
 
-#[apply(lab_test)]
+#[apply(timed_test)]
 fn a_full_disk_leaves_the_last_good_output() -> Result<()> {
     needs!(&[Need::Namespaces]);
     let cloud = small()?;
