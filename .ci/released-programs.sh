@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Usage: .ci/released-programs.sh [COMMIT...]
-# Compiles each release's agent, collector, lab and tests against today's libraries.
+# Compiles each release's agent, collector, lab and tests against today's libraries, and fails if one of its
+# sample files has been edited.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -9,6 +10,8 @@ readonly root="$PWD"
 (($#)) || set -- fc34647 784bfda
 
 for commit in "$@"; do
+  git diff --exit-code --stat --no-renames --diff-filter=MD "$commit" -- 'tests/formats-*'
+
   old="$root/target/released-programs"
   rm -rf "$old"
   mkdir -p "$old"

@@ -74,7 +74,7 @@ fn is_optimised() -> bool {
 /// Builds all of the project's programs, beside the running one.
 pub fn build() -> Result<()> {
     let mut cargo = cargo();
-    cargo.arg("build");
+    cargo.args(["build", "--bins"]);
     if is_optimised() {
         cargo.arg("--release");
     }

@@ -78,7 +78,7 @@ impl fmt::Display for Suite {
 /// The flags of `cargo lab test`.
 #[derive(clap::Args)]
 pub struct TestRun {
-    /// Run every suite, which takes about a quarter of an hour
+    /// Run every suite, which takes about twenty minutes
     #[arg(long, conflicts_with = "suite")]
     all: bool,
     /// Run only these suites [default: offline,quick]
@@ -101,6 +101,7 @@ impl TestRun {
     /// Installs, builds and tests, and then says what ran and what did not.
     pub fn run(&self) -> Result<()> {
         let suites = self.suites();
+        ensure!(!suites.is_empty(), "--except leaves no suite to run");
         let has_every_tool = self.prepare(&suites)?;
 
         let file = tempfile::NamedTempFile::new()?;

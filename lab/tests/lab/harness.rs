@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::process::ExitCode;
 use std::sync::OnceLock;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use libtest_mimic::{Arguments, Completion, Failed, Trial};
@@ -13,6 +13,9 @@ use rackscope_lab::needs::{Need, check_all};
 use rackscope_lab::priority;
 use rackscope_lab::suites::turns::{Kind, Queue};
 use rackscope_lab::suites::{Suite, record};
+
+/// A test that takes longer says how long, which shows where a run's time goes.
+const LONG_TEST: Duration = Duration::from_secs(30);
 
 pub(crate) struct Test {
     pub path: &'static str,
@@ -133,7 +136,11 @@ pub(crate) fn run_all() -> ExitCode {
 
     // Each test waits for its turn on a thread of its own.
     arguments.test_threads = Some(trials.len());
-    libtest_mimic::run(&arguments, trials).exit_code()
+    let conclusion = libtest_mimic::run(&arguments, trials);
+    if conclusion.num_ignored > 0 && wanted == [Suite::Offline] {
+        println!("`cargo lab test --all` runs the ignored suites, where the machine allows.\n");
+    }
+    conclusion.exit_code()
 }
 
 /// On a new thread, with which the test's processes die.
@@ -150,10 +157,13 @@ fn run(name: &str, test: &'static Test) -> Result<Completion, Failed> {
     let result = thread
         .join()
         .map_err(|_| "it panicked, with the message above")?;
+    if started.elapsed() > LONG_TEST {
+        println!("{name} took {} s", started.elapsed().as_secs());
+    }
+
     match result.map_err(anyhow::Error::downcast::<Skipped>) {
         Ok(()) => {
             record::passed(name)?;
-            eprintln!("TOOK {:.1} {name}", started.elapsed().as_secs_f64());
             Ok(Completion::Completed)
         }
         Err(Ok(Skipped(reason))) => {

@@ -14,12 +14,13 @@ use rackscope_lab::workspace;
 
 use crate::{apply, untimed_test};
 
-fn version_1() -> Result<tempfile::TempDir> {
+/// A copy of a folder in `tests`.
+fn copy_of(samples: &str) -> Result<tempfile::TempDir> {
     let copy = tempfile::tempdir()?;
     output(
         Command::new("cp")
             .arg("-R")
-            .arg(workspace::root().join("tests/formats-1/."))
+            .arg(workspace::root().join(format!("tests/{samples}/.")))
             .arg(copy.path()),
     )?;
     Ok(copy)
@@ -27,7 +28,7 @@ fn version_1() -> Result<tempfile::TempDir> {
 
 #[apply(untimed_test)]
 fn an_output_folder_of_version_1_loses_nothing() -> Result<()> {
-    let copy = version_1()?;
+    let copy = copy_of("formats-1")?;
     let path = |name: &str| copy.path().join("topology-out").join(name);
     let open = |name: &str| Source::open(&path(name));
     let mut labels = Labels::default();
@@ -72,7 +73,7 @@ fn an_output_folder_of_version_1_loses_nothing() -> Result<()> {
 
 #[apply(untimed_test)]
 fn settings_and_keys_of_version_1_load() -> Result<()> {
-    let copy = version_1()?;
+    let copy = copy_of("formats-1")?;
     std::fs::write(copy.path().join("workers"), "127.0.0.1")?;
     output(
         workspace::rackscope()
@@ -145,5 +146,33 @@ fn the_files_that_came_with_version_2_lose_nothing() -> Result<()> {
             "{name}:\n{written}"
         );
     }
+    Ok(())
+}
+
+#[apply(untimed_test)]
+fn the_commands_use_a_folder_of_version_2_and_keep_its_measurements() -> Result<()> {
+    let copy = copy_of("formats-2")?;
+    let read = |name: &str| std::fs::read_to_string(copy.path().join(name));
+    let run = |arguments: &[&str]| {
+        let mut command = workspace::rackscope();
+        command.current_dir(&copy).env("RACKSCOPE_OUT", ".");
+        json(command.args(arguments))
+    };
+    let topology = read("topology.yaml")?;
+    let clocks = read("clocks.csv")?;
+
+    run(&["export"])?;
+    let script = copy.path().join("hadoop/nodegroup/topology.sh");
+    assert_eq!(
+        output(Command::new(script).args(["a", "b", "c", "d"]))?,
+        "/east/host1\n/east/host1\n/east/host2\n/east/hv7\n"
+    );
+    assert!(read("topology.yaml")?.ends_with(&topology));
+
+    let matrix = ",a,b,c,d\na,0,100,250,250\nb,100,0,250,250\nc,250,250,0,250\nd,250,250,250,0\n";
+    std::fs::write(copy.path().join("rtt.csv"), matrix)?;
+    let inferred = run(&["infer", "--rtt", "rtt.csv"])?;
+    assert_eq!(inferred["nodes"][3]["host"], "hv7", "{inferred:#}");
+    assert_eq!(read("clocks.csv")?, clocks);
     Ok(())
 }
