@@ -103,22 +103,20 @@ bootstrap_debian_11() {
 status=0
 mkdir -p "$tools/bin" || exit
 case "${1:-}" in
-  package)
-    install_from_debian "${FOR_PACKAGES[@]}" || status=1
-    others=(install_zig install_nfpm)
-    ;;
-  quick)
-    install_from_debian "${FOR_QUICK_TESTS[@]}" || status=1
-    others=(unpack_promtool)
-    ;;
-  test)
-    install_from_debian "${FOR_QUICK_TESTS[@]}" "${FOR_OTHER_TESTS[@]}" || status=1
-    others=(install_zig install_nfpm unpack_promtool bootstrap_debian_11)
-    ;;
+  package) install_from_debian "${FOR_PACKAGES[@]}" || status=1 ;;
+  quick) install_from_debian "${FOR_QUICK_TESTS[@]}" || status=1 ;;
+  test) install_from_debian "${FOR_QUICK_TESTS[@]}" "${FOR_OTHER_TESTS[@]}" || status=1 ;;
   *) lacking "Usage: lab/tools.sh package|quick|test" || exit 2 ;;
 esac
 
-for install_other in "${others[@]}"; do
-  "$install_other" || status=1
-done
+if [ "$1" != quick ]; then
+  install_zig || status=1
+  install_nfpm || status=1
+fi
+if [ "$1" != package ]; then
+  unpack_promtool || status=1
+fi
+if [ "$1" = test ]; then
+  bootstrap_debian_11 || status=1
+fi
 exit "$status"

@@ -10,6 +10,7 @@ fn passes_with(target: &str, variable: &str, value: &str) -> Result<()> {
     let mut cargo = workspace::cargo();
     // One thread, since this counts as one of the two tests that run at once.
     cargo.args(["test", "--test", target, "--", "--test-threads=1"]);
+    cargo.env("RAYON_NUM_THREADS", "1");
     let report = output(cargo.env(variable, value))?;
 
     assert!(report.contains("test result: ok."), "{report}");
